@@ -1,0 +1,1 @@
+"""Read models: their tables, how events fill them, and their queries."""

@@ -1,0 +1,1 @@
+"""Features, and the hosts that run them."""
