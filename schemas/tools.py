@@ -1,0 +1,212 @@
+"""Tools for characters: what is on offer, what a call gives back, and MCP servers."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from msgspec import UNSET, Meta, UnsetType, field
+
+from schemas.base import Command, Event, JsonObject, Query, Request, Shape, Tombstone
+
+ApprovalPolicy = Literal["never", "always", "unsafe"]
+ServerStatus = Literal["unknown", "ok", "error"]
+
+ServerName = Annotated[str, Meta(max_length=200, pattern=r"\S")]
+Setting = Annotated[str, Meta(max_length=32_000)]
+Arguments = Annotated[list[Setting], Meta(max_length=200)]
+Variables = Annotated[dict[Annotated[str, Meta(max_length=200)], Setting], Meta(max_length=200)]
+
+
+class ToolTarget(Shape):
+    """Where a call runs and under which rules. It is stored with each call."""
+
+    server_id: str | None
+    """None for a built-in tool."""
+    tool: str
+    """The tool's own name."""
+    needs_approval: bool = False
+    repeatable: bool = False
+    """Marked read-only or idempotent, so a call cut short by a crash may run again."""
+
+
+class OfferedTool(Shape):
+    name: str
+    """The name that the model sees: legal for every provider and unique in its offer."""
+    description: str
+    input_schema: JsonObject
+    target: ToolTarget
+
+
+class ToolOffer(Shape):
+    tools: list[OfferedTool] = field(default_factory=list[OfferedTool])
+    warnings: list[str] = field(default_factory=list[str])
+    """One sentence for each server or tool that had to be left out."""
+
+
+class OfferTools(Request[ToolOffer]):
+    """The tools behind a character's links. Disabled and deleted servers are skipped."""
+
+    server_ids: list[str]
+    built_in: list[str]
+
+
+class CheckArguments(Request[list[str]]):
+    """What is wrong with these arguments by the tool's schema; empty if they fit."""
+
+    target: ToolTarget
+    arguments: JsonObject
+
+
+class ToolOutcome(Shape):
+    content: str
+    """The text that the model reads."""
+    results: JsonObject
+    """The MCP result (`content`, `structuredContent`, `isError`), or `error` if there is none."""
+
+    @classmethod
+    def failure(cls, code: str, message: str) -> "ToolOutcome":
+        return cls(content=f"Error: {message}", results={"error": code, "message": message})
+
+
+class ToolDescription(Shape):
+    name: str
+    title: str | None = None
+    description: str
+    input_schema: JsonObject
+    output_schema: JsonObject | None = None
+    read_only: bool
+    idempotent: bool
+    needs_approval: bool
+
+
+class ServerConfig(Shape):
+    """A server has a `command` or a `url`. Values of `env` and `headers` are kept as a secret."""
+
+    name: str
+    command: str | None = None
+    args: list[str] = field(default_factory=list[str])
+    url: str | None = None
+    env_names: list[str] = field(default_factory=list[str])
+    header_names: list[str] = field(default_factory=list[str])
+    secret: str | None = None
+    """Refers to the stored `ServerSecrets`."""
+    is_enabled: bool = True
+    approval: ApprovalPolicy = "unsafe"
+    allow_private: bool = False
+    """An administrator chose the URL, so it may lead to a non-public address."""
+
+
+class ServerSecrets(Shape):
+    env: dict[str, str] = field(default_factory=dict[str, str])
+    headers: dict[str, str] = field(default_factory=dict[str, str])
+
+
+class ServerHealth(Shape):
+    status: ServerStatus = "unknown"
+    last_checked_at: datetime | None = None
+    tool_count: int | None = None
+
+
+class AddMcpServer(Command):
+    config: ServerConfig
+
+
+class ChangeMcpServer(Command):
+    config: ServerConfig
+    health: ServerHealth
+    revision: int
+    """The revision that the change was worked out from."""
+
+
+class RecordMcpServerCheck(Command):
+    health: ServerHealth
+    revision: int
+    """The revision that was checked."""
+
+
+class DeleteMcpServer(Command):
+    pass
+
+
+class McpServerAdded(Event):
+    config: ServerConfig
+
+
+class McpServerChanged(Event):
+    config: ServerConfig
+    health: ServerHealth
+    revision: int
+
+
+class McpServerChecked(Event):
+    health: ServerHealth
+
+
+class McpServerDeleted(Tombstone):
+    pass
+
+
+class ServerListing(Shape):
+    tools: list[ToolDescription] = field(default_factory=list[ToolDescription])
+    error: str | None = None
+
+
+class ListServerTools(Request[ServerListing]):
+    """Asks the server itself, starting it if need be."""
+
+    server_id: str
+    reset: bool = False
+    timeout_ms: int
+
+
+class NewMcpServer(Shape):
+    name: ServerName
+    command: Setting | None = None
+    args: Arguments = field(default_factory=list[str])
+    env: Variables = field(default_factory=dict[str, str])
+    url: Setting | None = None
+    headers: Variables = field(default_factory=dict[str, str])
+    is_enabled: bool = True
+    approval: ApprovalPolicy = "unsafe"
+
+
+class McpServerPatch(Shape):
+    name: ServerName | UnsetType = UNSET
+    command: Setting | UnsetType | None = UNSET
+    args: Arguments | UnsetType = UNSET
+    env: Variables | UnsetType = UNSET
+    url: Setting | UnsetType | None = UNSET
+    headers: Variables | UnsetType = UNSET
+    is_enabled: bool | UnsetType = UNSET
+    approval: ApprovalPolicy | UnsetType = UNSET
+    status: ServerStatus | UnsetType = UNSET
+    last_checked_at: Annotated[datetime, Meta(tz=True)] | UnsetType | None = UNSET
+    tool_count: Annotated[int, Meta(ge=0, le=1_000_000)] | UnsetType | None = UNSET
+
+
+class McpServer(Shape):
+    id: str
+    name: str
+    command: str
+    """Empty for a server that is reached by URL."""
+    args: list[str]
+    env: dict[str, str]
+    url: str | None
+    headers: dict[str, str]
+    is_enabled: bool
+    approval: ApprovalPolicy
+    status: ServerStatus
+    last_checked_at: datetime | None
+    tool_count: int | None
+
+
+class StatusQuery(Query):
+    reset: Literal["true", "1", "false", "0"] = "false"
+    timeout_ms: Annotated[int, Meta(gt=0, le=120_000)] = 5000
+
+
+class McpServerStatus(Shape, omit_defaults=True):
+    server_id: str
+    status: Literal["ok", "error"]
+    checked_at: datetime | None = None
+    tool_count: int | None = None
+    error: str | None = None
