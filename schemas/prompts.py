@@ -1,0 +1,89 @@
+"""What a prompt is made of, what a branch remembers, and how a model request is recorded."""
+
+from typing import Annotated, Literal
+
+import msgspec
+
+from schemas.base import Shape
+
+Role = Literal["system", "user", "assistant"]
+SourceKind = Literal[
+    "character",
+    "persona",
+    "preset",
+    "lore",
+    "examples",
+    "note",
+    "history",
+    "message",
+    "tools",
+]
+
+
+class Part(Shape, omit_defaults=True):
+    """One ingredient of a prompt, or one that was left out of it."""
+
+    source: SourceKind
+    name: str
+    id: str | None = None
+    """The character, persona, preset, lore entry or message that it comes from."""
+    tokens: int
+    reason: str
+
+
+class AuthorsNote(Shape):
+    """A standing instruction for one chat. Lore positions 2 and 3 go above and below it."""
+
+    text: str = ""
+    interval: Annotated[int, msgspec.Meta(ge=0)] = 1
+    """It is sent with every nth user message; 0 turns it off."""
+    position: Literal["before_main", "after_main", "in_chat"] = "in_chat"
+    depth: Annotated[int, msgspec.Meta(ge=0)] = 4
+    role: Role = "system"
+
+
+class LoreTimer(Shape):
+    """A sticky or cooling entry. `start` and `end` are chat lengths, in visible messages."""
+
+    entry_id: str
+    fingerprint: str
+    """Of the entry as it was, so that editing the entry discards its timer."""
+    effect: Literal["sticky", "cooldown"]
+    start: int
+    end: int
+
+
+class Memory(Shape, omit_defaults=True):
+    """What the next prompt inherits. It is stored with a reply, so it follows the branch."""
+
+    variables: dict[str, str] = msgspec.field(default_factory=dict[str, str])
+    timers: tuple[LoreTimer, ...] = ()
+
+
+class Span(Shape):
+    """`count` stored messages, each the parent of the next, that end at the message `last`."""
+
+    last: str
+    count: int
+
+
+class RequestRecord(Shape, omit_defaults=True):
+    """The body of one model call, by reference. A text is named by its hash."""
+
+    sha256: str
+    """Of the body's bytes as they were sent."""
+    frame: tuple[str, str]
+    """The texts before and after the list of messages."""
+    messages: tuple[str | Span, ...]
+    parts: tuple[Part, ...]
+    texts: dict[str, str] = msgspec.field(default_factory=dict[str, str])
+    """The texts that no earlier record of this chat holds."""
+
+
+class PastRequest(Shape):
+    body: msgspec.Raw
+    """The JSON that was sent, byte for byte."""
+    parts: tuple[Part, ...]
+    sha256: str
+    verified: bool
+    """Whether `body` has the hash that was taken when it was sent."""
