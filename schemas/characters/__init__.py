@@ -1,0 +1,1 @@
+"""Characters and what their prompts are made of: personas, presets, stacks and lorebooks."""

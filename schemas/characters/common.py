@@ -1,0 +1,28 @@
+"""Field types and helpers that the shapes of this feature share."""
+
+import uuid
+from types import new_class
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import UNSET, UnsetType
+
+from schemas.base import Shape
+
+Name = Annotated[str, msgspec.Meta(pattern=r"\S", max_length=1000, description="Not blank.")]
+Count = Annotated[int, msgspec.Meta(ge=0, le=2**31 - 1)]
+Role = Literal["system", "user", "assistant"]
+
+_NAMESPACE = uuid.UUID("6f0f8c52-3d0b-4c59-9a55-0c1f5b1e7a44")
+
+
+def derived_id(*parts: str) -> str:
+    """The same id for the same parts, so that doing a step twice makes one thing."""
+    return str(uuid.uuid5(_NAMESPACE, "/".join(parts)))
+
+
+def any_subset_of(shape: type[Shape]) -> type[Shape]:
+    """A base for a PATCH body: the fields of `shape`, each `UNSET` unless it is sent."""
+    types = {field.name: field.type | UnsetType for field in msgspec.structs.fields(shape)}
+    body = {"__annotations__": types, **dict.fromkeys(types, UNSET)}
+    return new_class(f"Some{shape.__name__}", (Shape,), exec_body=lambda ns: ns.update(body))

@@ -1,0 +1,71 @@
+"""Presets: the reusable pieces that prompt stacks are made of."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import UNSET, UnsetType
+
+from schemas.base import Command, Event, Id, JsonObject, Query, Shape, Tombstone
+from schemas.characters.common import Name
+
+PresetKind = Literal["static_text", "lorebook", "history", "mcp_tools"]
+Limit = Annotated[int, msgspec.Meta(gt=0, le=2**31 - 1)]
+
+
+class PresetConfig(Shape):
+    """The keys of a preset's `config` that have an effect. Null leaves a setting as it is."""
+
+    lorebook_id: Id | None = None
+    history_enabled: bool | None = None
+    message_limit: Limit | None = None
+    lore_scan_token_limit: Limit | None = None
+    mcp_server_ids: tuple[Id, ...] | None = None
+
+
+class PresetFields(Shape):
+    title: Name
+    description: str = ""
+    kind: PresetKind = "static_text"
+    content: str | None = None
+    built_in: bool = False
+    config: JsonObject | None = None
+
+
+class PresetChanges(Shape):
+    title: Name | UnsetType = UNSET
+    description: str | UnsetType = UNSET
+    content: str | UnsetType | None = UNSET
+
+
+class Preset(PresetFields):
+    id: str
+
+
+class PresetFilter(Query):
+    kind: PresetKind | None = None
+    built_in: bool | None = None
+    title_contains: str = ""
+
+
+class CreatePreset(Command):
+    fields: PresetFields
+
+
+class ChangePreset(Command):
+    changes: PresetChanges
+
+
+class DeletePreset(Command):
+    pass
+
+
+class PresetCreated(Event):
+    fields: PresetFields
+
+
+class PresetChanged(Event):
+    changes: PresetChanges
+
+
+class PresetDeleted(Tombstone):
+    pass
