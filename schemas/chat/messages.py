@@ -1,0 +1,100 @@
+"""Messages form a tree. The active path runs from a root to the chat's head."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+import msgspec
+
+from schemas.base import JsonObject, Shape
+from schemas.llm import Role, ToolCall
+from schemas.prompts import Memory
+
+MAX_MESSAGES_PER_EVENT = 1000
+
+
+class StoredMessage(Shape, omit_defaults=True):
+    """A message as the log holds it. Only `hidden` ever changes."""
+
+    id: str
+    parent_id: str | None = None
+    role: Role
+    content: str
+    name: str | None = None
+    """The speaker, where that is not simply the character or the persona."""
+    reasoning: str | None = None
+    run_id: str | None = None
+    tool_calls: tuple[ToolCall, ...] = ()
+    posted_calls: Any = None
+    """The `toolCalls` of a message that a client stored, which may be any JSON."""
+    tool_call_id: str | None = None
+    tool_results: Any = None
+    token_count: int | None = None
+    hidden: bool = False
+    """Shown to people, but left out of prompts."""
+    opaque: JsonObject | None = None
+    """What the provider wants back with this message."""
+    memory: Memory | None = None
+    """Variables and lore timers. None inherits the parent's."""
+    extras: JsonObject | None = None
+    """What an imported file held besides, kept for export."""
+    created_at: datetime | None = None
+    """None for the time of the event."""
+
+    @property
+    def shown_calls(self) -> Any:
+        """The tool calls as clients see them."""
+        if self.posted_calls is not None or not self.tool_calls:
+            return self.posted_calls
+        return [
+            {"id": call.id, "name": call.name, "arguments": parse_arguments(call.arguments)}
+            for call in self.tool_calls
+        ]
+
+
+def parse_arguments(text: str) -> Any:
+    """The JSON value that a model wrote, or its text if that is not JSON which can be stored."""
+    if "\\u0000" in text:
+        return text
+    try:
+        return msgspec.json.decode(text)
+    except (msgspec.DecodeError, RecursionError):
+        return text
+
+
+class Message(Shape):
+    id: str
+    chat_id: str
+    parent_id: str | None
+    role: Role
+    name: str | None
+    content: str
+    reasoning: str | None
+    tool_call_id: str | None
+    tool_calls: Any
+    tool_results: Any
+    token_count: int | None
+    run_id: str | None
+    hidden: bool
+    state: Literal["ok"] = "ok"
+    created_at: datetime
+    sibling_ids: list[str] | msgspec.UnsetType = msgspec.UNSET
+    """With `siblings=true`: this message and its alternatives, oldest first."""
+
+    @classmethod
+    def of(cls, stored: StoredMessage, chat_id: str, stored_at: datetime) -> "Message":
+        return cls(
+            id=stored.id,
+            chat_id=chat_id,
+            parent_id=stored.parent_id,
+            role=stored.role,
+            name=stored.name,
+            content=stored.content,
+            reasoning=stored.reasoning,
+            tool_call_id=stored.tool_call_id,
+            tool_calls=stored.shown_calls,
+            tool_results=stored.tool_results,
+            token_count=stored.token_count,
+            run_id=stored.run_id,
+            hidden=stored.hidden,
+            created_at=stored.created_at or stored_at,
+        )

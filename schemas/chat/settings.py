@@ -1,0 +1,75 @@
+"""What a person can set for one chat."""
+
+from typing import Annotated, Self
+
+import msgspec
+from msgspec import Meta
+
+from schemas.base import Shape
+from schemas.characters.character import Sampling as CharacterSampling
+from schemas.characters.common import any_subset_of
+from schemas.llm import Sampling
+from schemas.prompts import AuthorsNote
+
+Positive = Annotated[int, Meta(gt=0, le=2**31 - 1)]
+Natural = Annotated[int, Meta(ge=0, le=2**31 - 1)]
+Title = Annotated[str, Meta(pattern=r"\S", max_length=1000, description="Not blank.")]
+
+
+class ModelConfig(Shape):
+    """The settings in force: the chat's own, then its character's, then these defaults."""
+
+    llm_connection_id: str | None = None
+    """None until the owner has a connection: the configured provider answers."""
+    model: Annotated[str, Meta(max_length=1000)] = ""
+    """Empty for the connection's default model."""
+    temperature: Annotated[float, Meta(ge=0)] = 0.7
+    max_output_tokens: Positive = 512
+    max_tool_iterations: Annotated[int, Meta(ge=0, le=1000)] = 3
+    tool_call_timeout_ms: Positive = 15_000
+    context_size: Positive = 16_384
+    """The tokens that the prompt and the reply may take together."""
+    top_p: Annotated[float, Meta(ge=0, le=1)] | None = None
+    top_k: Natural | None = None
+    min_p: Annotated[float, Meta(ge=0, le=1)] | None = None
+    frequency_penalty: float | None = None
+    presence_penalty: float | None = None
+    repetition_penalty: float | None = None
+    seed: Natural | None = None
+    stop: Annotated[tuple[Annotated[str, Meta(max_length=1000)], ...], Meta(max_length=64)] = ()
+
+    @classmethod
+    def of(cls, chosen: "ModelChoices", character: CharacterSampling) -> Self:
+        inherited = {k: v for k, v in msgspec.structs.asdict(character).items() if v is not None}
+        own = {k: v for k, v in msgspec.structs.asdict(chosen).items() if v is not msgspec.UNSET}
+        return cls(**(inherited | own))
+
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(**{name: getattr(self, name) for name in Sampling.__struct_fields__})
+
+
+class ModelChoices(any_subset_of(ModelConfig)):
+    """The model settings that were chosen for this chat."""
+
+
+class HistoryConfig(Shape):
+    history_enabled: bool = True
+    message_limit: Positive = 20
+    lore_scan_token_limit: Positive = 1500
+
+
+class HistoryChoices(any_subset_of(HistoryConfig)):
+    pass
+
+
+class ChatFields(Shape):
+    title: Title
+    user_persona_id: str
+    authors_note: AuthorsNote | None = None
+    lorebook_id: str | None = None
+    """The chat's own book."""
+
+
+class ChatChanges(any_subset_of(ChatFields)):
+    pass
