@@ -1,0 +1,1 @@
+"""The `hearthlog` command, with the embedded servers and the supervisor behind `up`."""

@@ -1,0 +1,1 @@
+"""NATS and Postgres from their Python packages, as processes for the supervisor."""
