@@ -17,6 +17,9 @@ class ErrorEnvelope(Shape):
 class Problem(Exception):
     """A refusal with an HTTP status, a stable code and a message that names the cause."""
 
+    envelope_keys: tuple[str, ...] = ("error",)
+    """A subclass may repeat the error under more keys, for clients that look elsewhere."""
+
     def __init__(
         self,
         status: int,
@@ -44,6 +47,11 @@ class NotFound(Problem):
 class Invalid(Problem):
     def __init__(self, message: str, details: JsonObject | None = None, status: int = 422) -> None:
         super().__init__(status, "VALIDATION_ERROR", message, details)
+
+
+class Unauthorized(Problem):
+    def __init__(self, message: str) -> None:
+        super().__init__(401, "UNAUTHORIZED", message, headers={"WWW-Authenticate": "Bearer"})
 
 
 class Forbidden(Problem):

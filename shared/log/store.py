@@ -28,6 +28,7 @@ class EventLog:
         self.id = ""
         """Tells this log from any other, a restored copy included."""
         self.streams: list[Stream] = []
+        self._restored_heads: list[int] = []
         self._blobs = blobs
 
     async def open(self, partitions: int, replicas: int) -> None:
@@ -39,11 +40,17 @@ class EventLog:
             metadata = await self._ensure(0, replicas, wanted)
         self.id = metadata["hearthlog.id"]
         count = int(metadata["hearthlog.partitions"])
+        self._restored_heads = [int(n) for n in metadata.get("hearthlog.restored", "").split()]
         await asyncio.gather(*(self._ensure(number, replicas, {}) for number in range(1, count)))
         self.streams = [Stream(self.broker, f"HEARTHLOG_{number}") for number in range(count)]
 
     def partition_of(self, owner: str) -> int:
         return zlib.crc32(owner.encode()) % len(self.streams)
+
+    def was_restored(self, recorded: Recorded[Event]) -> bool:
+        """Whether the event came from a backup."""
+        heads = self._restored_heads
+        return bool(heads) and recorded.sequence <= heads[self.partition_of(recorded.owner)]
 
     def stream_of(self, owner: str) -> Stream:
         return self.streams[self.partition_of(owner)]

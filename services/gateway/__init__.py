@@ -1,0 +1,10 @@
+"""The HTTP host: it serves the routes that features declare."""
+
+from services.gateway import health
+from services.gateway.server import Server, serving
+from shared.extensions import ExtensionContext
+
+
+def register(context: ExtensionContext) -> None:
+    context.add_routes(health.routes)
+    context.add_resource(Server, serving, roles=["gateway"])

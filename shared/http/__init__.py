@@ -1,0 +1,1 @@
+"""HTTP conventions: typed routes, validation, paging, errors and OpenAPI."""
