@@ -1,6 +1,7 @@
 """Runs a process's roles: their workers, answers and tasks, and the projector."""
 
 import asyncio
+from collections.abc import Callable
 from contextlib import AsyncExitStack
 
 import structlog
@@ -14,7 +15,7 @@ from shared.workers.loop import WorkerLoop
 logger = structlog.get_logger()
 
 
-async def run_roles(runtime: Runtime) -> None:
+async def run_roles(runtime: Runtime, on_ready: Callable[[], None] = lambda: None) -> None:
     """Until `runtime.stopping` is set, and then until running steps have had time to finish."""
     context, roles = runtime.context, runtime.roles
     tasks = [task for task in context.tasks if task.role in roles]
@@ -28,6 +29,7 @@ async def run_roles(runtime: Runtime) -> None:
         for task in tasks:
             closing.callback(asyncio.create_task(_keep_running(runtime, task)).cancel)
         logger.info("ready", roles=sorted(roles))
+        on_ready()
         await asyncio.gather(runtime.stopping.wait(), *(worker.run() for worker in workers))
 
 

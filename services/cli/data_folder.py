@@ -14,8 +14,8 @@ import msgspec
 import psutil
 
 from schemas.base import Shape
-from services.cli.errors import SetupError
 from services.cli.ports import free_port
+from shared.settings import SetupError
 
 
 class Running(Shape):
@@ -32,6 +32,11 @@ class Running(Shape):
     """Of `up` itself, and of each server and role by name."""
     start_times: dict[str, float] = msgspec.field(default_factory=dict[str, float])
     ready: bool = False
+
+    def settings(self) -> dict[str, str]:
+        """The variables that point another process at the same servers and key."""
+        key = {"SECRET_KEY_FILE": self.secret_key_file} if self.secret_key_file else {}
+        return {"NATS_URL": self.nats_url, "DATABASE_URL": self.database_url, **key}
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,9 @@ class Process:
     main: Callable[[], None]
     """Runs in a fork of the supervisor. `program` makes one that runs an executable."""
     is_ready: Callable[[], bool] = lambda: True
+    start_seconds: float = 120
+    complaint: Callable[[], str | None] = lambda: None
+    """Why it could not start, if it has said so itself."""
     stop_signal: signal.Signals = signal.SIGTERM
     orphan_signal: signal.Signals = signal.SIGKILL
     """What the process receives if the supervisor is killed."""
@@ -41,12 +44,15 @@ class Process:
         return pid
 
     def last_words(self) -> str:
-        """The line of its log that best explains why it stopped."""
+        """The one line that best explains why it did not start."""
+        if complaint := self.complaint():
+            return complaint
         if self.log is None or not self.log.exists():
-            return "see the log above"
+            return f"{self.name} could not start: see the log above."
         lines = self.log.read_text(errors="replace").strip().splitlines()[-20:]
         fatal = [line for line in lines if any(w in line for w in ("FATAL", "[FTL]", "error:"))]
-        return f"{(fatal or lines or ['no output'])[-1].strip()} (see {self.log})"
+        reason = (fatal or lines or ["no output"])[-1].strip()
+        return f"{self.name} could not start: {reason} (see {self.log})"
 
     def _run(self, parent: int) -> NoReturn:
         status = 1

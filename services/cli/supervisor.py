@@ -11,17 +11,16 @@ from typing import Self
 import psutil
 import structlog
 
-from services.cli.errors import SetupError
 from services.cli.process import STOP_SIGNALS, Process, adopt_orphans
+from shared.settings import SetupError
 
-START_SECONDS = 120
 # Roles give their steps 30 s, and then need a moment to close their connections.
 STOP_SECONDS = 33
 HURRIED_STOP_SECONDS = 2
 STEADY_SECONDS = 10
 LONGEST_PAUSE_SECONDS = 5
 
-log = structlog.get_logger()
+logger = structlog.get_logger()
 
 
 class Interrupted(Exception):
@@ -86,23 +85,22 @@ class Supervisor:
         for child in stage:
             child.start()
         self._report()
-        deadline = time.monotonic() + START_SECONDS
+        began = time.monotonic()
         waiting = list(processes)
         while waiting := [process for process in waiting if not process.is_ready()]:
             if self._stop_asked_at:
                 raise Interrupted
             for child, _ in self._reap():
-                process = child.process
-                raise SetupError(f"{process.name} could not start: {process.last_words()}")
-            if time.monotonic() > deadline:
-                raise SetupError(f"{waiting[0].name} was not ready after {START_SECONDS} s.")
+                raise SetupError(child.process.last_words())
+            if time.monotonic() - began > (patience := waiting[0].start_seconds):
+                raise SetupError(f"{waiting[0].name} was not ready after {patience} s.")
             time.sleep(0.02)
 
     def watch(self) -> None:
         """Keep everything running until a stop is asked for."""
         while not self._stop_asked_at:
             for child, status in self._reap():
-                log.warning("process died; restarting", process=child.process.name, status=status)
+                logger.warning("process_died", process=child.process.name, status=status)
                 self._end_orphans()
             for child in self._children():
                 if child.pid is None and time.monotonic() >= child.restart_at:

@@ -15,7 +15,7 @@ def running(process):
     try:
         while not process.is_ready():
             exited = os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-            assert not exited, f"{process.name} could not start: {process.last_words()}"
+            assert not exited, process.last_words()
             time.sleep(0.02)
         yield pid
     finally:

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Self
 
 from services.cli.data_folder import DataFolder
-from services.cli.errors import SetupError
 from services.cli.ports import LOOPBACK
 from services.cli.process import Process, program
+from shared.settings import SetupError
 
 # Each user of nats.conf, and the variable that its password is read from.
 PASSWORD_VARIABLES = {

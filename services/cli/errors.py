@@ -1,2 +1,0 @@
-class SetupError(Exception):
-    """Something that the person starting Hearthlog must fix. The message is one line."""

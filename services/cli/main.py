@@ -1,0 +1,44 @@
+"""The `hearthlog` command. It imports a subcommand's code only to run it."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+# Each is the function of that name in services/cli/commands/<name>.py.
+COMMANDS = {
+    "up": "Start the servers and every role, and keep them running.",
+    "run": "Run some roles against servers that are already there.",
+}
+
+
+class LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in COMMANDS:
+            name = cmd_name.replace("-", "_")
+            return getattr(import_module(f"services.cli.commands.{name}"), name)
+        from services.features import load_extensions
+
+        return load_extensions().commands.get(cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from schemas.problems import Problem
+        from shared.settings import SetupError
+
+        try:
+            return super().invoke(ctx)
+        except (SetupError, Problem) as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="hearthlog")
+def main() -> None:
+    """Hearthlog, a self-hosted AI backend for chat, notes and tools."""
