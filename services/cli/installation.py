@@ -102,4 +102,8 @@ def _export_settings(
 
 
 async def _sign_in_token(runtime: Runtime) -> str | None:
-    return None
+    try:
+        from services.accounts.bootstrap import sign_in_token
+    except ModuleNotFoundError:
+        return None
+    return await sign_in_token(runtime)
