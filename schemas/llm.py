@@ -17,8 +17,13 @@ class Endpoint(Shape):
     api_key: str = ""
     allow_private: bool = False
     """Whether an administrator chose the address, which may then be a non-public one."""
-    is_builtin: bool = False
-    """No server stands behind it: the caller answers without a model."""
+    provider: str = "openai_compatible"
+    """A connection's provider, or the value of AI_PROVIDER."""
+
+    @property
+    def is_builtin(self) -> bool:
+        """No server stands behind it: the caller answers without a model."""
+        return self.provider == "builtin"
 
     def __repr__(self) -> str:
         return f"Endpoint({self.base_url!r}, {self.model!r})"
@@ -82,7 +87,6 @@ Adaptation = Literal[
     "alternate_roles",
     "no_system_role",
     "short_call_ids",
-    "no_opaque_fields",
     "blank_reasoning",
     "unsigned_calls",
     "plain_tool_schemas",
@@ -98,16 +102,16 @@ class Dialect(Shape, omit_defaults=True):
 
     adaptations: tuple[Adaptation, ...] = ()
     dropped: tuple[str, ...] = ()
-    """Parameters left out."""
+    """Parameters and opaque fields left out."""
     renamed: tuple[tuple[str, str], ...] = ()
     """Parameters sent under another name, as pairs of the usual name and the server's."""
 
 
-class Sent(Shape, omit_defaults=True):
-    """Which body went to the server."""
+class Sent(Shape):
+    """What went to the server. Store the dialect or references, never the body itself."""
 
-    sha256: str
-    dialect: Dialect = Dialect()
+    body: bytes
+    dialect: Dialect
 
 
 class Usage(Shape):

@@ -8,6 +8,7 @@ import pytest
 pytest.register_assert_rewrite("tests.support")
 
 from tests.support import servers  # noqa: E402
+from tests.support.scripted_model import ScriptedModel  # noqa: E402
 from tests.support.stack import ROOT, Stack  # noqa: E402
 
 
@@ -63,6 +64,13 @@ def other_api(stack):
     """The same for a second user."""
     with stack.client() as client:
         yield client
+
+
+@pytest.fixture
+def model():
+    """A model server that says what the test tells it to. See `model.connect(api)`."""
+    with ScriptedModel() as server:
+        yield server
 
 
 @pytest.hookimpl(wrapper=True)
