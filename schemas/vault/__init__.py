@@ -1,1 +1,1 @@
-"""The vault's messages: `items`, `tags`, `uploads` and `quotas` for the log, `api` for HTTP."""
+"""The vault: `items`, `tags`, `uploads`, `quotas` for the log; `api`, `files`, `pages` for HTTP."""
