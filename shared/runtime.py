@@ -51,6 +51,14 @@ class Runtime:
     def get(self, resource: type[T]) -> T:
         return self.resources[resource]
 
+    async def caught_up(self) -> None:
+        """Wait until the read models hold every owner's writes, for a query across owners."""
+
+        async def wait(partition: int) -> None:
+            await self.checkpoints.wait(partition, await self.heads.of(partition))
+
+        await asyncio.gather(*map(wait, range(len(self.log.streams))))
+
     async def connect(self) -> None:
         await self.broker.connect(self._nats_url, name=f"hearthlog {' '.join(sorted(self.roles))}")
         replicas = self.settings.nats_replicas

@@ -1,6 +1,5 @@
 """Routes about the service itself."""
 
-import asyncio
 from importlib.metadata import version
 
 from schemas.base import JsonObject
@@ -23,8 +22,7 @@ async def check_health(_call: Call) -> Health:
 @routes.get("/health/ready", access="public")
 async def check_readiness(call: Call) -> Health:
     """503 unless NATS and Postgres answer and the read models have caught up with the log."""
-    partitions = range(len(call.runtime.log.streams))
-    await asyncio.gather(*(_caught_up(call.runtime, partition) for partition in partitions))
+    await call.runtime.caught_up()
     await _ping_database(call.runtime)
     return Health(status="ok")
 
@@ -43,10 +41,6 @@ async def check_database(call: Call) -> DatabaseHealth:
 async def describe_api(call: Call) -> JsonObject:
     """This document."""
     return openapi_document(call.runtime.context.routes, version("hearthlog"))
-
-
-async def _caught_up(runtime: Runtime, partition: int) -> None:
-    await runtime.checkpoints.wait(partition, await runtime.heads.of(partition))
 
 
 async def _ping_database(runtime: Runtime) -> None:

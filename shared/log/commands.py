@@ -138,7 +138,9 @@ class CommandLoop:
         return found
 
     def _evolve(self, cached: _Cached, recorded: Recorded[Event], snapshot: bool = True) -> None:
-        cached.state = cached.aggregate.evolve(cached.state, recorded.data)
+        # An aggregate begins anew if its owner was erased and came back.
+        before = cached.aggregate.initial if recorded.previous == 0 else cached.state
+        cached.state = cached.aggregate.evolve(before, recorded.data)
         cached.sequence = recorded.sequence
         cached.since_snapshot += 1
         if snapshot and cached.since_snapshot >= SNAPSHOT_EVERY:
