@@ -70,12 +70,12 @@ class ProfileChanges(Shape):
     """Null clears a field."""
 
     nickname: (
-        Annotated[str, Meta(min_length=1, max_length=40, pattern=r"\S")] | None | UnsetType
+        Annotated[str, Meta(min_length=1, max_length=40, pattern=r"\S")] | UnsetType | None
     ) = UNSET
     avatar_url: (
-        Annotated[str, Meta(max_length=500, pattern=r"^(https?://\S+)?$")] | None | UnsetType
+        Annotated[str, Meta(max_length=500, pattern=r"^(https?://\S+)?$")] | UnsetType | None
     ) = UNSET
-    bio: Annotated[str, Meta(max_length=200)] | None | UnsetType = UNSET
+    bio: Annotated[str, Meta(max_length=200)] | UnsetType | None = UNSET
 
 
 class PreferenceChanges(Shape, omit_defaults=True):
