@@ -6,6 +6,11 @@ from typing import Annotated, Literal
 from msgspec import UNSET, Meta, UnsetType, field
 
 from schemas.base import Command, Event, JsonObject, Query, Request, Shape, Tombstone
+from schemas.problems import NotFound, Problem
+
+SERVER_KIND = "mcp_server"
+MASK = "********"
+"""Shown in place of a secret. Sent back, it means "unchanged"."""
 
 ApprovalPolicy = Literal["never", "always", "unsafe"]
 ServerStatus = Literal["unknown", "ok", "error"]
@@ -14,6 +19,16 @@ ServerName = Annotated[str, Meta(max_length=200, pattern=r"\S")]
 Setting = Annotated[str, Meta(max_length=32_000)]
 Arguments = Annotated[list[Setting], Meta(max_length=200)]
 Variables = Annotated[dict[Annotated[str, Meta(max_length=200)], Setting], Meta(max_length=200)]
+
+
+class McpServerNotFound(NotFound):
+    def __init__(self) -> None:
+        super().__init__("MCP server", "MCP_SERVER_NOT_FOUND")
+
+
+class McpServerUnavailable(Problem):
+    def __init__(self, reason: str) -> None:
+        super().__init__(502, "MCP_SERVER_UNAVAILABLE", reason)
 
 
 class ToolTarget(Shape):
@@ -46,13 +61,15 @@ class OfferTools(Request[ToolOffer]):
     """The tools behind a character's links. Disabled and deleted servers are skipped."""
 
     server_ids: list[str]
-    built_in: list[str]
+    taken: list[str]
+    """The names of the built-in tools in the same offer."""
 
 
 class CheckArguments(Request[list[str]]):
     """What is wrong with these arguments by the tool's schema; empty if they fit."""
 
-    target: ToolTarget
+    server_id: str
+    tool: str
     arguments: JsonObject
 
 
@@ -67,6 +84,21 @@ class ToolOutcome(Shape):
         return cls(content=f"Error: {message}", results={"error": code, "message": message})
 
 
+class CallBuiltInTool(Request[ToolOutcome]):
+    """A call from outside any chat."""
+
+    tool: str
+    arguments: JsonObject
+
+
+class Decision(Shape):
+    decision: Literal["approve", "deny"]
+    arguments: JsonObject | None = None
+    """To run with in place of the model's. They must fit the tool's schema."""
+    comment: Annotated[str, Meta(max_length=10_000)] | None = None
+    """The model reads it with the result."""
+
+
 class ToolDescription(Shape):
     name: str
     title: str | None = None
@@ -79,12 +111,13 @@ class ToolDescription(Shape):
 
 
 class ServerConfig(Shape):
-    """A server has a `command` or a `url`. Values of `env` and `headers` are kept as a secret."""
+    """A server has a `command` or a `url`. What may be secret is in `ServerSecrets` instead."""
 
     name: str
     command: str | None = None
     args: list[str] = field(default_factory=list[str])
     url: str | None = None
+    """With a mask in place of the query, where hosted servers often take their key."""
     env_names: list[str] = field(default_factory=list[str])
     header_names: list[str] = field(default_factory=list[str])
     secret: str | None = None
@@ -94,16 +127,25 @@ class ServerConfig(Shape):
     allow_private: bool = False
     """An administrator chose the URL, so it may lead to a non-public address."""
 
+    def asks_before(self, *, read_only: bool) -> bool:
+        return self.approval == "always" or (self.approval == "unsafe" and not read_only)
+
 
 class ServerSecrets(Shape):
     env: dict[str, str] = field(default_factory=dict[str, str])
     headers: dict[str, str] = field(default_factory=dict[str, str])
+    query: str = ""
 
 
 class ServerHealth(Shape):
     status: ServerStatus = "unknown"
     last_checked_at: datetime | None = None
     tool_count: int | None = None
+
+
+class StoredServer(Shape):
+    id: str
+    config: ServerConfig
 
 
 class AddMcpServer(Command):
@@ -143,6 +185,10 @@ class McpServerChecked(Event):
 
 class McpServerDeleted(Tombstone):
     pass
+
+
+ServerCommand = AddMcpServer | ChangeMcpServer | RecordMcpServerCheck | DeleteMcpServer
+ServerEvent = McpServerAdded | McpServerChanged | McpServerChecked | McpServerDeleted
 
 
 class ServerListing(Shape):
@@ -197,6 +243,23 @@ class McpServer(Shape):
     status: ServerStatus
     last_checked_at: datetime | None
     tool_count: int | None
+
+    @classmethod
+    def of(cls, id: str, config: ServerConfig, health: ServerHealth) -> "McpServer":
+        return cls(
+            id=id,
+            name=config.name,
+            command=config.command or "",
+            args=config.args,
+            env=dict.fromkeys(config.env_names, MASK),
+            url=config.url,
+            headers=dict.fromkeys(config.header_names, MASK),
+            is_enabled=config.is_enabled,
+            approval=config.approval,
+            status=health.status,
+            last_checked_at=health.last_checked_at,
+            tool_count=health.tool_count,
+        )
 
 
 class StatusQuery(Query):
