@@ -1,0 +1,53 @@
+# Run these as `./dev RECIPE`, which first installs what they need into .venv.
+
+set positional-arguments
+
+[private]
+default:
+    @just --list --unsorted
+
+# Start Hearthlog
+up *options:
+    @exec hearthlog up "$@"
+
+# Start three NATS nodes, Postgres and two of every role
+cluster *options:
+    @exec python deploy/cluster.py "$@"
+
+# Run any hearthlog command, such as `status`
+hearthlog *arguments:
+    @exec hearthlog "$@"
+
+# Run the tests; takes pytest's arguments, --cluster and --containers
+test *arguments:
+    @pytest --numprocesses auto --maxprocesses 4 --dist loadfile "$@"
+
+# Check style, types and the import rules
+lint:
+    ruff check
+    ruff format --check
+    lint-imports
+    pyright
+
+# Fix what Ruff can fix
+format:
+    ruff check --fix-only
+    ruff format
+
+# Run a benchmark from benchmarks/, or list them
+bench name="" *options:
+    @if [ -z "$1" ]; then grep -l __main__ benchmarks/*.py | xargs basename -s .py; \
+    else shift; exec python -m "benchmarks.{{ name }}" "$@"; fi
+
+# Run the fault tests
+chaos *arguments:
+    @pytest tests/chaos "$@"
+
+# Rewrite docs/reference, .env.example and the table of settings from the code
+contracts *options:
+    @python -m tests.contracts.rewrite "$@"
+
+# Rewrite requirements.lock from pyproject.toml; takes --upgrade
+lock *options:
+    uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --quiet \
+        --no-annotate --custom-compile-command "./dev lock" --output-file requirements.lock "$@"
