@@ -86,6 +86,7 @@ class SwitchBranch(Command):
 
 class DeleteMessages(Command):
     message_ids: tuple[str, ...]
+    run_ids: tuple[str, ...]
     new_head: Place
     seen_head_id: str | None
     seen_additions: int

@@ -65,9 +65,11 @@ class BranchSwitched(Event):
 
 
 class MessagesDeleted(Event):
-    """The runs that cite these messages go too. A surviving child moves up."""
+    """A surviving child takes its parent's place."""
 
     message_ids: tuple[str, ...]
+    run_ids: tuple[str, ...]
+    """The runs that go with them."""
     head_id: str | None
 
 
@@ -126,8 +128,6 @@ class ToolReturned(Event):
 class ToolRoundClosed(ToolReturned):
     """The last result of a round. Wakes the next model step."""
 
-    is_retry: bool = False
-
 
 class TurnEnded(Event):
     """What the three final events of a run have in common."""
@@ -139,6 +139,8 @@ class TurnEnded(Event):
     """One for each call that was left without a result, so that none stays unpaired."""
     withdrawn: tuple[str, ...] = ()
     """The calls that were still awaiting approval."""
+    returns_to: str | None = None
+    """The head from before a retry that has left no message, which is the head again."""
     requests: tuple[RequestRecord, ...] = ()
 
     @property

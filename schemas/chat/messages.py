@@ -7,13 +7,19 @@ import msgspec
 
 from schemas.base import JsonObject, Shape
 from schemas.llm import Role, ToolCall
+from schemas.problems import NotFound
 from schemas.prompts import Memory
 
 MAX_MESSAGES_PER_EVENT = 1000
 
 
+class MessageNotFound(NotFound):
+    def __init__(self) -> None:
+        super().__init__("Message", "MESSAGE_NOT_FOUND")
+
+
 class StoredMessage(Shape, omit_defaults=True):
-    """A message as the log holds it. Only `hidden` ever changes."""
+    """A message as the log holds it. Later events can hide it, or delete its parent."""
 
     id: str
     parent_id: str | None = None

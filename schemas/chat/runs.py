@@ -7,7 +7,7 @@ from msgspec import UNSET, UnsetType
 
 from schemas.base import JsonObject, Shape
 from schemas.llm import Usage
-from schemas.problems import Problem
+from schemas.problems import NotFound, Problem
 from schemas.tools import ToolTarget
 
 RunStatus = Literal["running", "completed", "failed", "canceled"]
@@ -52,6 +52,23 @@ class Run(Shape):
     warnings: tuple[str, ...]
 
 
+class TimelineEntry(Shape):
+    """One event of a run, as the log holds it."""
+
+    event_id: str
+    type: str
+    time: datetime
+    offset_ms: float
+    """Since the run began."""
+    duration_ms: float
+    """How long the work took that this event ends."""
+    activity: Literal["model", "approval", "tool", "queue"] | None
+    """What that time went on."""
+    summary: str
+    request_id: str | None
+    causation_id: str | None
+
+
 class PlannedCall(Shape, omit_defaults=True):
     """One call of a reply. Its name and arguments are on the reply's message."""
 
@@ -64,20 +81,6 @@ class PlannedCall(Shape, omit_defaults=True):
     @property
     def needs_approval(self) -> bool:
         return self.target is not None and self.target.needs_approval
-
-
-class OpenCall(Shape):
-    """A call that still lacks its result, as the tool step needs it."""
-
-    id: str
-    name: str
-    arguments: Any
-    """As approved. Text if the model wrote no valid JSON."""
-    edited: bool
-    target: ToolTarget | None
-    approval: ApprovalStatus | None
-    comment: str | None
-    timeout_ms: int
 
 
 class Approval(Shape):
@@ -105,6 +108,11 @@ class ApprovalUpdate(Shape):
     comment: str | None = None
     arguments: JsonObject | UnsetType = UNSET
     decided_at: datetime
+
+
+class RunNotFound(NotFound):
+    def __init__(self) -> None:
+        super().__init__("Run", "RUN_NOT_FOUND")
 
 
 class ChatBusy(Problem):
