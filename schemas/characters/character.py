@@ -4,7 +4,7 @@ from typing import Annotated
 
 import msgspec
 
-from schemas.base import Command, Event, JsonObject, Query, Shape, Tombstone
+from schemas.base import Command, Event, JsonObject, Shape, Tombstone
 from schemas.characters.common import Count, Name, Role, any_subset_of
 from schemas.characters.stack import StackEntry
 
@@ -81,12 +81,8 @@ class Character(CharacterFields):
     id: str
 
 
-class CharacterFilter(Query):
-    name: str = ""
-
-
 class Asset(Shape):
-    """A file that came with a card. `path` is its name in an archive, never one on disk."""
+    """An avatar, or a file of a card. `path` is its name in an archive, never one on disk."""
 
     path: str
     blob: str
@@ -97,7 +93,6 @@ class CardOrigin(Shape):
     """What an imported card held besides the character's fields, kept for export."""
 
     extras: JsonObject = msgspec.field(default_factory=JsonObject)
-    avatar: Asset | None = None
     assets: tuple[Asset, ...] = ()
     lorebook_id: str | None = None
     """The book that was embedded in the card."""
@@ -106,11 +101,16 @@ class CardOrigin(Shape):
 class CreateCharacter(Command):
     fields: CharacterFields
     stack: tuple[StackEntry, ...]
+    avatar: Asset | None = None
     origin: CardOrigin | None = None
 
 
 class ChangeCharacter(Command):
     changes: CharacterChanges
+
+
+class SetAvatar(Command):
+    avatar: Asset | None
 
 
 class DeleteCharacter(Command):
@@ -120,11 +120,16 @@ class DeleteCharacter(Command):
 class CharacterCreated(Event):
     fields: CharacterFields
     stack: tuple[StackEntry, ...]
+    avatar: Asset | None = None
     origin: CardOrigin | None = None
 
 
 class CharacterChanged(Event):
     changes: CharacterChanges
+
+
+class AvatarChanged(Event):
+    avatar: Asset | None
 
 
 class CharacterDeleted(Tombstone):

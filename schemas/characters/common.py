@@ -2,7 +2,7 @@
 
 import uuid
 from types import new_class
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import UNSET, UnsetType
@@ -26,3 +26,8 @@ def any_subset_of(shape: type[Shape]) -> type[Shape]:
     types = {field.name: field.type | UnsetType for field in msgspec.structs.fields(shape)}
     body = {"__annotations__": types, **dict.fromkeys(types, UNSET)}
     return new_class(f"Some{shape.__name__}", (Shape,), exec_body=lambda ns: ns.update(body))
+
+
+def given(changes: Shape) -> dict[str, Any]:
+    """The fields of a PATCH body that were sent."""
+    return {k: v for k, v in msgspec.structs.asdict(changes).items() if v is not UNSET}

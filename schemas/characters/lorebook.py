@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from schemas.base import Command, Event, JsonObject, Query, Shape, Tombstone
+from schemas.base import Command, Event, JsonObject, Shape, Tombstone
 from schemas.characters.common import Count, Name, any_subset_of
 
 MAX_ENTRIES = 100_000
@@ -96,7 +96,7 @@ class LoreEntryChanges(any_subset_of(LoreEntryFields)):
     pass
 
 
-class LorebookEntry(LoreEntryFields):
+class LorebookEntry(LoreEntryFields, omit_defaults=False):
     id: str
     lorebook_id: str
 
@@ -126,11 +126,6 @@ class LorebookChanges(any_subset_of(LorebookFields)):
 
 class Lorebook(LorebookFields):
     id: str
-
-
-class LorebookFilter(Query):
-    name_contains: str = ""
-    is_global: bool | None = None
 
 
 class CreateLorebook(Command):

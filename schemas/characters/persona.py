@@ -1,7 +1,9 @@
 """Who the user is in a chat. One aggregate holds an owner's personas and guards the default."""
 
-from schemas.base import Command, Event, Query, Shape
+from schemas.base import Command, Event, Shape
 from schemas.characters.common import Name, any_subset_of
+
+PERSONAS_ID = "personas"
 
 
 class PersonaFields(Shape):
@@ -19,10 +21,6 @@ class UserPersona(PersonaFields):
     id: str
 
 
-class PersonaFilter(Query):
-    is_default: bool | None = None
-
-
 class AddPersona(Command):
     persona_id: str
     fields: PersonaFields
@@ -37,17 +35,19 @@ class RemovePersona(Command):
     persona_id: str
 
 
-class PersonaAdded(Event):
-    persona_id: str
-    fields: PersonaFields
-
-
-class PersonaChanged(Event):
-    persona_id: str
-    changes: PersonaChanges
-
-
-class PersonaRemoved(Event):
+class PersonaEvent(Event):
     persona_id: str
     default_id: str
     """The default persona from now on."""
+
+
+class PersonaAdded(PersonaEvent):
+    fields: PersonaFields
+
+
+class PersonaChanged(PersonaEvent):
+    changes: PersonaChanges
+
+
+class PersonaRemoved(PersonaEvent):
+    pass

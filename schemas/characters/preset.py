@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import UNSET, UnsetType
 
-from schemas.base import Command, Event, Id, JsonObject, Query, Shape, Tombstone
+from schemas.base import Command, Event, Id, JsonObject, Shape, Tombstone
 from schemas.characters.common import Name
 
 PresetKind = Literal["static_text", "lorebook", "history", "mcp_tools"]
@@ -19,7 +19,7 @@ class PresetConfig(Shape):
     history_enabled: bool | None = None
     message_limit: Limit | None = None
     lore_scan_token_limit: Limit | None = None
-    mcp_server_ids: tuple[Id, ...] | None = None
+    mcp_server_ids: Annotated[tuple[Id, ...], msgspec.Meta(max_length=1000)] | None = None
 
 
 class PresetFields(Shape):
@@ -41,12 +41,6 @@ class Preset(PresetFields):
     id: str
 
 
-class PresetFilter(Query):
-    kind: PresetKind | None = None
-    built_in: bool | None = None
-    title_contains: str = ""
-
-
 class CreatePreset(Command):
     fields: PresetFields
 
@@ -55,8 +49,13 @@ class ChangePreset(Command):
     changes: PresetChanges
 
 
+class DropPresetServer(Command):
+    mcp_server_id: str
+
+
 class DeletePreset(Command):
-    pass
+    with_lorebook: bool = False
+    """Its book has gone, which takes even a built-in preset along."""
 
 
 class PresetCreated(Event):
@@ -65,6 +64,10 @@ class PresetCreated(Event):
 
 class PresetChanged(Event):
     changes: PresetChanges
+
+
+class PresetConfigChanged(Event):
+    config: JsonObject
 
 
 class PresetDeleted(Tombstone):

@@ -5,7 +5,9 @@ from typing import Literal
 from msgspec import UNSET, UnsetType
 
 from schemas.base import Command, Event, Id, Shape
-from schemas.characters.common import Count, Role
+from schemas.characters.common import Count, Role, derived_id
+
+MAX_STACK_ENTRIES = 1000
 
 Slot = Literal[
     "main",
@@ -29,7 +31,7 @@ class Placement(Shape):
     slot: Slot | None = None
     depth: Count | None = None
     """Puts the text in the history, with this many messages after it."""
-    depth_order: int = 100
+    depth_order: Count = 100
     """Among texts at one depth, the lower comes first."""
     forbid_overrides: bool = False
 
@@ -62,13 +64,17 @@ class PromptPresetChanges(Shape):
     is_enabled: bool | UnsetType = UNSET
     slot: Slot | UnsetType | None = UNSET
     depth: Count | UnsetType | None = UNSET
-    depth_order: int | UnsetType = UNSET
+    depth_order: Count | UnsetType = UNSET
     forbid_overrides: bool | UnsetType = UNSET
     sort_order: Count | UnsetType = UNSET
 
 
 class StackOrder(Shape):
     ids: tuple[str, ...]
+
+
+def link_id(character_id: str, target_id: str) -> str:
+    return derived_id(character_id, "link", target_id)
 
 
 class NewLorebookLink(Shape):
@@ -90,21 +96,26 @@ class McpServerLink(NewMcpServerLink):
 
 
 class AttachPreset(Command):
-    """Adds an entry ahead of the entry `before`; without one, ahead of the automatic tail."""
+    """Without a `position`, the entry goes ahead of the automatic ones that end the stack."""
 
     entry: StackEntry
-    before: str | None = None
+    position: int | None = None
 
 
 class ChangeStackEntry(Command):
     entry_id: str
     changes: PromptPresetChanges
-    order: tuple[str, ...] = ()
-    """The stack's ids in their new order, if the entry moves."""
 
 
 class DetachPreset(Command):
     entry_id: str
+
+
+class DropPreset(Command):
+    """Removes every entry of a deleted preset. `history` stands in if the history was one."""
+
+    preset_id: str
+    history: StackEntry
 
 
 class ReorderStack(Command):
@@ -112,7 +123,7 @@ class ReorderStack(Command):
 
 
 class ReplaceStack(Command):
-    """Puts `entries` in the place of all but the entries in `keep`."""
+    """Puts `entries` in the place of all but those in `keep`, which then follow them."""
 
     entries: tuple[StackEntry, ...]
     keep: tuple[str, ...]
