@@ -25,7 +25,8 @@ CREATE TABLE presets (
 CREATE VIEW live_presets AS
 SELECT p.owner, p.id, p.lorebook_id,
        CASE WHEN b.id IS NOT NULL AND (p.fields->'builtIn')::boolean
-            THEN p.fields || jsonb_build_object('title', b.fields->'name') ELSE p.fields END AS fields
+            THEN p.fields || jsonb_build_object('title', b.fields->'name')
+            ELSE p.fields END AS fields
 FROM presets p LEFT JOIN lorebooks b ON b.owner = p.owner AND b.id = p.lorebook_id
 WHERE p.lorebook_id IS NULL OR b.id IS NOT NULL;
 """
