@@ -16,7 +16,6 @@ from schemas.tools import (
     ServerHealth,
     StoredServer,
 )
-from shared.encoding import to_json
 from shared.log.events import Recorded
 from shared.readmodels.projection import Projection, Sql
 from shared.readmodels.reads import Reader
@@ -44,9 +43,9 @@ def _apply(recorded: Recorded[ServerEvent]) -> Iterator[Sql]:
         case McpServerAdded() | McpServerChanged():
             health = event.health if isinstance(event, McpServerChanged) else ServerHealth()
             view = McpServer.of(recorded.aggregate_id, event.config, health)
-            yield Sql(_SAVE, *key, to_json(event.config), to_json(view))
+            yield Sql(_SAVE, *key, event.config, view)
         case McpServerChecked():
-            yield Sql(_CHECK, *key, to_json(event.health))
+            yield Sql(_CHECK, *key, event.health)
         case McpServerDeleted():
             yield Sql("DELETE FROM mcp_servers WHERE owner = $1 AND id = $2", *key)
         case _:
@@ -58,7 +57,7 @@ MCP_SERVERS = Projection(name="mcp_servers", tables=_TABLES, events=ServerEvent,
 
 async def server_views(reader: Reader, limit: int, offset: int) -> list[asyncpg.Record]:
     query = """
-        SELECT view FROM mcp_servers WHERE owner = $1
+        SELECT view::json FROM mcp_servers WHERE owner = $1
         ORDER BY lower(config->>'name'), id LIMIT $2 OFFSET $3
     """
     return await reader.fetch(query, reader.owner, limit, offset)

@@ -49,7 +49,7 @@ def describe(tool: Tool) -> ToolDescription:
 
 def offered(name: str, server_id: str | None, tool: ToolDescription) -> OfferedTool:
     # Some providers refuse a tool without `properties`, or with `$schema`.
-    schema: JsonObject = {"type": "object", "properties": {}} | tool.input_schema
+    schema: JsonObject = {"type": "object", "properties": {}, **tool.input_schema}
     schema.pop("$schema", None)
     return OfferedTool(
         name=name,

@@ -1,0 +1,48 @@
+"""A Streamable HTTP server on the official SDK, which speaks the newest protocol."""
+
+import asyncio
+import socket
+from contextlib import asynccontextmanager
+
+import uvicorn
+from mcp.server import MCPServer
+from mcp.server.mcpserver import Context
+from starlette.responses import Response
+
+
+def build_app(token):
+    server = MCPServer("sdk")
+
+    @server.tool()
+    async def grow(context: Context) -> str:
+        server.add_tool(lambda: "hello", name="new")
+        await context.notify_tools_changed()
+        return "grown"
+
+    @server.tool()
+    def echo(text: str, times: int = 1) -> str:
+        return text * times
+
+    app = server.streamable_http_app()
+
+    async def guarded(scope, receive, send):
+        if scope["type"] == "http":
+            given = dict(scope["headers"]).get(b"authorization", b"") + scope["query_string"]
+            if token.encode() not in given:
+                return await Response(status_code=401)(scope, receive, send)
+        return await app(scope, receive, send)
+
+    return guarded
+
+
+@asynccontextmanager
+async def sdk_server(token):
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        config = uvicorn.Config(build_app(token), log_config=None, timeout_graceful_shutdown=1)
+        server = uvicorn.Server(config)
+        serving = asyncio.create_task(server.serve([listener]))
+        try:
+            yield f"http://127.0.0.1:{listener.getsockname()[1]}/mcp"
+        finally:
+            server.should_exit = True
+            await serving
