@@ -24,10 +24,12 @@ TOOLS = [
     {"name": "set", "inputSchema": NOTE, "annotations": {"idempotentHint": True}},
     *(
         {"name": name, "inputSchema": {"type": "object"}, "annotations": READ_ONLY}
-        for name in ("about", "grow", "reply", "flood", "refuse", "spawn")
+        for name in ("about", "grow", "reply", "flood", "garble", "refuse", "spawn")
     ),
     {"name": "crash", "inputSchema": {"type": "object"}},
 ]
+if "--many" in sys.argv:
+    TOOLS += [{"name": f"spare{n}", "inputSchema": {"type": "object"}} for n in range(130)]
 PAGE = 4
 writing = threading.Lock()
 
@@ -69,6 +71,8 @@ def call(name, arguments):
             return arguments
         case "flood":
             return text("x" * arguments["size"])
+        case "garble":
+            return text("a\0b\ud800c")
         case "spawn":
             return text(str(subprocess.Popen(["sleep", "60"]).pid))
         case "crash":
@@ -116,5 +120,7 @@ print(f"Starting with {os.environ.get('API_KEY')}, and this line is not JSON", f
 for line in sys.stdin:
     if "id" in (request := json.loads(line)):
         threading.Thread(target=serve, args=(request,), daemon=True).start()
+    elif request["method"] == "notifications/cancelled":
+        record("cancelled")
 if "--stubborn" in sys.argv:
     time.sleep(60)

@@ -56,7 +56,7 @@ async def test_the_reference_server_on_each_transport(connect, everything):
 
 async def test_every_page_is_listed_and_a_change_is_noticed(connect, ledger):
     server = connect(**ledger.server())
-    assert len(await names(server)) == 10
+    assert len(await names(server)) == 11
     await server.call("grow", {})
     assert (await names(server))[-1] == "new"
 

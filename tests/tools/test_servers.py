@@ -140,7 +140,7 @@ def test_a_process_stays_warm_until_it_dies_or_is_reset_changed_or_deleted(api, 
     path = f"/mcp-servers/{server['id']}"
 
     def starts(**query):
-        assert status(api, server, **query)["toolCount"] == 10
+        assert status(api, server, **query)["toolCount"] == 11
         return len(ledger.pids)
 
     assert (starts(), starts()) == (1, 1)

@@ -12,9 +12,9 @@ from mcp import StdioServerParameters, stdio_client
 from mcp.client import Transport
 from mcp.client._transport import TransportStreams
 from mcp.client.streamable_http import streamable_http_client
-from shared.addresses import public_addresses
 
 from schemas.tools import ServerConfig, ServerSecrets
+from shared.addresses import public_addresses
 
 MAX_MESSAGE_BYTES = 16_000_000
 _KEEPER = str(Path(__file__).with_name("keeper.py"))
