@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from pydantic_settings import BaseSettings
 
 from schemas.base import Request, Shape
+from shared.ids import is_id
 from shared.log.aggregate import Aggregate
 from shared.log.events import EventTypes, members
 from shared.observer import Observer
@@ -130,6 +131,8 @@ class ExtensionContext:
         self.tasks.append(Task(_check_role(role), run))
 
     def add_tool(self, tool: Tool) -> None:
+        if not is_id(tool.name):  # A provider would refuse every request that offers it.
+            raise ValueError(f"a tool's name may have up to 64 of A-Za-z0-9_-, not {tool.name!r}")
         _add_once(self.tools, tool.name, tool)
 
     def add_command(self, command: "click.Command") -> None:

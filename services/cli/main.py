@@ -1,6 +1,7 @@
 """The `hearthlog` command. It imports a subcommand's code only to run it."""
 
 from importlib import import_module
+from importlib.metadata import entry_points
 from typing import Any
 
 import click
@@ -12,13 +13,27 @@ COMMANDS = {
 }
 
 
+def _plugin_commands() -> list[tuple[str, str]]:
+    # Loading extensions takes a while, so help does it only where a plugin is installed.
+    if not entry_points(group="hearthlog.extensions"):
+        return []
+    from services.features import load_extensions
+    from shared.settings import SetupError
+
+    try:
+        commands = load_extensions().commands
+    except SetupError as error:
+        raise click.ClickException(str(error)) from None
+    return [(name, command.get_short_help_str(70)) for name, command in commands.items()]
+
+
 class LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl(list(COMMANDS.items()))
+            formatter.write_dl([*COMMANDS.items(), *_plugin_commands()])
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
