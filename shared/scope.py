@@ -55,10 +55,12 @@ class Scope:
     def get(self, resource: type[T]) -> T:
         return self.runtime.get(resource)
 
-    def follow(self, kind: str, id: str) -> AbstractAsyncContextManager[Feed]:
+    def follow(
+        self, kind: str, id: str, *, signals: bool = True
+    ) -> AbstractAsyncContextManager[Feed]:
         """One aggregate's events and signals, as they happen."""
         address = Address(self.owner, kind, id)
-        return self.runtime.live.follow(address, self.runtime.commands.observe)
+        return self.runtime.live.follow(address, self.runtime.commands.observe, signals)
 
     async def signal(self, kind: str, id: str, name: str, data: bytes) -> None:
         """Tell an aggregate's followers something that is never stored."""

@@ -144,9 +144,9 @@ class Live:
 
     @contextlib.asynccontextmanager
     async def follow(
-        self, address: Address, observe: Callable[[Recorded[Event]], None]
+        self, address: Address, observe: Callable[[Recorded[Event]], None], signals: bool = True
     ) -> AsyncGenerator[Feed]:
-        async with self.inbox(self._subject("*", address, "*")) as inbox:
+        async with self.inbox(self._subject("*" if signals else "event", address, "*")) as inbox:
             yield Feed(self._log, address, inbox, observe)
 
     @contextlib.asynccontextmanager

@@ -29,7 +29,7 @@ logger = structlog.get_logger()
 
 async def attempt_step(runtime: Runtime, worker: Worker, delivery: Delivery) -> None:
     try:
-        recorded = await _patiently(runtime, lambda: _waking_event(runtime, delivery))
+        recorded = await patiently(runtime, lambda: _waking_event(runtime, delivery))
         if recorded is None or await _attempt(runtime, worker, recorded, delivery.count):
             await delivery.finish()
             return
@@ -69,7 +69,7 @@ async def _attempt(runtime: Runtime, worker: Worker, recorded: Recorded[Any], nu
                 raise Fatal(RESTORED)
             if number > worker.attempts + CRASHES_FORGIVEN:
                 raise Fatal("The worker died each time that it tried this step.")
-            await _patiently(runtime, lambda: worker.step(step, recorded))
+            await patiently(runtime, lambda: worker.step(step, recorded))
         except Unavailable:
             raise
         except Exception as error:
@@ -96,7 +96,7 @@ def _explain(error: Exception, worker: Worker, number: int) -> str:
 async def _give_up(step: Step, worker: Worker, recorded: Recorded[Any], reason: str) -> None:
     if give_up := worker.give_up:
         try:
-            await _patiently(step.runtime, lambda: give_up(step, recorded, reason))
+            await patiently(step.runtime, lambda: give_up(step, recorded, reason))
             return
         except Unavailable:
             raise
@@ -111,10 +111,10 @@ async def _give_up(step: Step, worker: Worker, recorded: Recorded[Any], reason: 
         reason=reason,
     )
     command = FailStep(id=derived_id(worker.name, recorded.id), step=failed)
-    await _patiently(step.runtime, lambda: step.dispatch(command))
+    await patiently(step.runtime, lambda: step.dispatch(command))
 
 
-async def _patiently(runtime: Runtime, work: Callable[[], Awaitable[T]]) -> T:
+async def patiently(runtime: Runtime, work: Callable[[], Awaitable[T]]) -> T:
     """Outlast a server's absence, unless this process is stopping."""
     delay = 0.25
     while True:
