@@ -47,6 +47,8 @@ class ToolCall(Shape, omit_defaults=True):
 class ModelMessage(Shape, omit_defaults=True):
     role: Role
     content: str
+    name: str | None = None
+    """Tells speakers of one role apart, as in example dialogue."""
     tool_calls: tuple[ToolCall, ...] = ()
     tool_call_id: str | None = None
     opaque: JsonObject | None = None

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from schemas.base import Shape
+from schemas.base import JsonObject, Query, Shape
+from schemas.characters.common import Count, Role
 
-Role = Literal["system", "user", "assistant"]
 SourceKind = Literal[
     "character",
     "persona",
@@ -35,10 +35,10 @@ class AuthorsNote(Shape):
     """A standing instruction for one chat. Lore positions 2 and 3 go above and below it."""
 
     text: str = ""
-    interval: Annotated[int, msgspec.Meta(ge=0)] = 1
+    interval: Count = 1
     """It is sent with every nth user message; 0 turns it off."""
     position: Literal["before_main", "after_main", "in_chat"] = "in_chat"
-    depth: Annotated[int, msgspec.Meta(ge=0)] = 4
+    depth: Count = 4
     role: Role = "system"
 
 
@@ -61,7 +61,7 @@ class Memory(Shape, omit_defaults=True):
 
 
 class Span(Shape):
-    """`count` stored messages, each the parent of the next, that end at the message `last`."""
+    """`count` stored messages, each logged as the parent of the next, that end at `last`."""
 
     last: str
     count: int
@@ -72,10 +72,10 @@ class RequestRecord(Shape, omit_defaults=True):
 
     sha256: str
     """Of the body's bytes as they were sent."""
-    frame: tuple[str, str]
-    """The texts before and after the list of messages."""
-    messages: tuple[str | Span, ...]
-    parts: tuple[Part, ...]
+    body: tuple[str | Span, ...]
+    """Joined in this order, these give the body."""
+    parts: tuple[str | Part, ...]
+    """Those that recur from turn to turn are texts too, each a JSON array of parts."""
     texts: dict[str, str] = msgspec.field(default_factory=dict[str, str])
     """The texts that no earlier record of this chat holds."""
 
@@ -87,3 +87,46 @@ class PastRequest(Shape):
     sha256: str
     verified: bool
     """Whether `body` has the hash that was taken when it was sent."""
+
+
+class PreviewQuery(Query):
+    draft: Annotated[str, msgspec.Meta(max_length=10_000)] = ""
+    """Shows the prompt as if the user had just sent this."""
+
+
+class PreviewMessage(Shape, omit_defaults=True):
+    role: Role | Literal["tool"]
+    content: str
+    name: str | None = None
+    tool_calls: list[JsonObject] | None = None
+    tool_call_id: str | None = None
+
+
+class PreviewServer(Shape):
+    server_id: str
+    server_name: str
+
+
+class PromptPreview(Shape):
+    messages: list[PreviewMessage]
+    tools: list[PreviewServer]
+    parts: tuple[Part, ...]
+    left_out: tuple[Part, ...]
+    tokens: int
+    """An estimate for `messages`."""
+    budget: int
+    """The context size less the room kept for the reply."""
+    warnings: tuple[str, ...]
+
+
+class LoreTrial(Shape):
+    text: Annotated[str, msgspec.Meta(max_length=100_000)]
+    """Taken as the user's only message in a new chat."""
+    character_id: str | None = None
+    """Supplies `{{char}}` and the card fields that entries may scan."""
+
+
+class LoreTrialResult(Shape):
+    matched: tuple[Part, ...]
+    left_out: tuple[Part, ...]
+    warnings: tuple[str, ...]

@@ -42,7 +42,16 @@ class ModelConfig(Shape):
     def of(cls, chosen: "ModelChoices", character: CharacterSampling) -> Self:
         inherited = {k: v for k, v in msgspec.structs.asdict(character).items() if v is not None}
         own = {k: v for k, v in msgspec.structs.asdict(chosen).items() if v is not msgspec.UNSET}
-        return cls(**(inherited | own))
+        config = cls(**(inherited | own))
+        if "context_size" in inherited | own:
+            return config
+        # Asking for long replies must not squeeze the history out of a context that nobody chose.
+        needed = min(config.max_output_tokens + config.context_size // 2, 2**31 - 1)
+        return msgspec.structs.replace(config, context_size=max(config.context_size, needed))
+
+    @property
+    def prompt_budget(self) -> int:
+        return max(0, self.context_size - self.max_output_tokens)
 
     @property
     def sampling(self) -> Sampling:

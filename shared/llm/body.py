@@ -77,6 +77,8 @@ def _history(request: ModelRequest, dialect: Dialect) -> Sequence[ModelMessage]:
 
 def _message(message: ModelMessage, dialect: Dialect) -> JsonObject:
     wire: JsonObject = {"role": message.role, "content": message.content}
+    if message.name:
+        wire["name"] = message.name
     if message.role == "tool":
         wire["tool_call_id"] = message.tool_call_id
     elif message.role == "assistant":

@@ -16,6 +16,8 @@ def alternate_roles(messages: Sequence[ModelMessage]) -> list[ModelMessage]:
     for message in messages:
         if not (message.content or message.tool_calls or message.role == "tool"):
             continue
+        if message.name:
+            message = replace(message, content=f"{message.name}: {message.content}", name=None)
         last = result[-1].role if result else None
         if message.role == "system" and last in ("user", "assistant"):
             message = replace(message, role="user")
