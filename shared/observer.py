@@ -14,6 +14,9 @@ class Activity:
     name: str
     """A route template, a worker, a request type, a model or a tool."""
     facts: dict[str, str | int | float] = field(default_factory=dict[str, str | int | float])
+    input: object = None
+    output: object = None
+    """What went into a model or a tool, and what came out. These do hold users' text."""
 
 
 Observer = Callable[[Activity], AbstractContextManager[object]]

@@ -5,9 +5,12 @@ from collections.abc import AsyncGenerator, Collection
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any, TypeVar
 
+from tenacity import retry, retry_if_exception, stop_after_delay, wait_fixed
+
 from schemas.problems import Unavailable
 from shared.blobs import Blobs
-from shared.broker import Broker
+from shared.broker import Broker, NoAnswer, NobodyListening
+from shared.broker_security import security_options
 from shared.extensions import ExtensionContext
 from shared.log.commands import CommandLoop
 from shared.log.live import Live
@@ -19,6 +22,7 @@ from shared.readmodels.schema import schema_name
 from shared.scope import Scope
 from shared.secrets import Secrets
 from shared.settings import Settings, SetupError
+from shared.stream import may_pass
 from shared.workers.queues import Backlog
 
 T = TypeVar("T")
@@ -60,11 +64,12 @@ class Runtime:
         await asyncio.gather(*map(wait, range(len(self.log.streams))))
 
     async def connect(self) -> None:
-        await self.broker.connect(self._nats_url, name=f"hearthlog {' '.join(sorted(self.roles))}")
-        replicas = self.settings.nats_replicas
-        await self.log.open(self.settings.log_partitions, replicas)
-        for store in (self.blobs, self.secrets, self.backlog):
-            await store.open(replicas)
+        name = f"hearthlog {' '.join(sorted(self.roles))}"
+        await self.broker.connect(self._nats_url, name=name, **security_options(self.settings))
+        try:
+            await self._open_streams()
+        except (NoAnswer, NobodyListening) as error:
+            raise Unavailable("NATS answers, but JetStream is off or has no leader.") from error
         self.database.schema = schema_name(self.log.id, self.context.projections)
         async with self.database.connection():
             pass
@@ -73,6 +78,19 @@ class Runtime:
         self.checkpoints.forget()
         self.database.close()
         await self.broker.close()
+
+    # A cluster that has just started accepts clients before it has elected its leaders.
+    @retry(
+        retry=retry_if_exception(may_pass),
+        wait=wait_fixed(0.25),
+        stop=stop_after_delay(20),
+        reraise=True,
+    )
+    async def _open_streams(self) -> None:
+        replicas = self.settings.nats_replicas
+        await self.log.open(self.settings.log_partitions, replicas)
+        for store in (self.blobs, self.secrets, self.backlog):
+            await store.open(replicas)
 
 
 @asynccontextmanager

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BeforeValidator, Field, SecretStr, ValidationError
+from pydantic import BeforeValidator, Field, FilePath, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 
@@ -38,6 +38,18 @@ class Settings(FeatureSettings):
 
     nats_url: SecretStr | None = Field(
         None, description="NATS servers, separated by commas. Unset, `up` runs its own."
+    )
+    nats_credentials_file: FilePath | None = Field(
+        None, description="A .creds file to sign in to NATS with, in place of a password."
+    )
+    nats_tls_ca_file: FilePath | None = Field(
+        None, description="Certificates to trust for NATS, in place of the system's. Requires TLS."
+    )
+    nats_tls_cert_file: FilePath | None = Field(
+        None, description="A client certificate to show to NATS. Requires TLS."
+    )
+    nats_tls_key_file: FilePath | None = Field(
+        None, description="The client certificate's key, unless its file holds it."
     )
     database_url: SecretStr | None = Field(
         None, description="Postgres connection URL. Unset, `up` runs its own."

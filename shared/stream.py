@@ -9,12 +9,14 @@ import msgspec
 
 from schemas.base import JsonObject
 from schemas.problems import Unavailable
-from shared.broker import Broker, Message, status_of
+from shared.broker import Broker, Message, NoAnswer, NobodyListening, status_of
 
 _GUARD = "Nats-Expected-Last-Subject-Sequence"
 _GUARD_VALUE = re.compile(rb"Nats-Expected-Last-Subject-Sequence: (\d+)")
 _PAGE_BYTES = 4 << 20
 
+_NO_PEERS = 10005
+_NO_LEADER = 10008
 _NO_MESSAGE = 10037
 _ALREADY_DELETED = 10057
 _NO_STREAM = 10059
@@ -51,6 +53,13 @@ class Refused(Unavailable):
     def __init__(self, error: "_Error") -> None:
         super().__init__(f"NATS refused: {error.description}.")
         self.number = error.err_code
+
+
+def may_pass(error: BaseException) -> bool:
+    """Whether a cluster that is still forming would fail in this way."""
+    if isinstance(error, Refused):
+        return error.number in (_NO_PEERS, _NO_LEADER)
+    return isinstance(error, NoAnswer | NobodyListening)
 
 
 class _Error(msgspec.Struct):

@@ -8,6 +8,7 @@ from contextlib import ExitStack, suppress
 import click
 import msgspec
 
+from services.accounts.bootstrap import sign_in_token
 from services.cli.data_folder import DataFolder, Running
 from services.cli.embedded.nats import EmbeddedNats
 from services.cli.embedded.postgres import EmbeddedPostgres
@@ -18,7 +19,6 @@ from services.cli.supervisor import Interrupted, Supervisor
 from services.features import load_extensions
 from shared.extensions import ROLES, ExtensionContext
 from shared.logs import configure_logging
-from shared.runtime import Runtime
 from shared.settings import Settings, load_settings
 
 _WORKER_ROLES = [role for role in ROLES if role not in ("gateway", "projector")]
@@ -49,7 +49,7 @@ def run_installation(folder: DataFolder, nats: Sequence[EmbeddedNats], copies: i
         supervisor = closing.enter_context(Supervisor(announce))
         for stage in (servers, *_role_stages(context, folder, running.port, copies)):
             supervisor.start(*stage)
-        token = ask_once(context, _sign_in_token)
+        token = ask_once(context, sign_in_token)
         link = f"{running.url}/sign-in#token={token}" if token else running.url
         click.echo(f"\nHearthlog is ready. Open {link}\n")
         running = msgspec.structs.replace(running, ready=True)
@@ -99,11 +99,3 @@ def _export_settings(
     os.environ.update(running.settings(), GATEWAY_PORT=str(port))
     folder.announce(running)
     return running
-
-
-async def _sign_in_token(runtime: Runtime) -> str | None:
-    try:
-        from services.accounts.bootstrap import sign_in_token
-    except ModuleNotFoundError:
-        return None
-    return await sign_in_token(runtime)

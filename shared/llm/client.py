@@ -124,13 +124,13 @@ class ModelClient:
                 if on_delta:
                     await on_delta(text, reasoning)
 
-        with observed(self._observers, Activity("model", request.model, facts)):
+        with observed(self._observers, Activity("model", request.model, facts, request)) as call:
             try:
                 reply = await self._exchange(endpoint, request, sent, deliver)
             except Exception:
-                facts["outcome"] = "error"
+                facts["outcome"] = "failed"
                 raise
-            facts["outcome"] = "ok"
+            facts["outcome"], call.output = "success", reply
             if usage := reply.usage:
                 facts |= {"input_tokens": usage.prompt, "output_tokens": usage.completion}
             return reply

@@ -4,7 +4,7 @@ from services.cli.data_folder import DataFolder
 from services.cli.embedded.nats import EmbeddedNats
 from services.cli.installation import run_installation
 from services.cli.options import data_dir_option, host_option, port_option
-from shared.settings import load_settings
+from shared.settings import SetupError, load_settings
 
 
 @click.command()
@@ -19,4 +19,6 @@ def up(folder: DataFolder) -> None:
     """
     settings = load_settings()
     with folder.claimed():
+        if (folder.path / "nats-1").exists():
+            raise SetupError(f"{folder.path} belongs to a cluster. Choose another folder.")
         run_installation(folder, [] if settings.nats_url else [EmbeddedNats.inside(folder)])
