@@ -1,5 +1,6 @@
 """Queries about a chat's tree of messages."""
 
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import asyncpg
@@ -15,6 +16,7 @@ _decode = msgspec.json.Decoder(StoredMessage).decode
 class Node(NamedTuple):
     message: StoredMessage
     """With the parent, visibility and time that it has now."""
+    time: datetime
     depth: int
     on_path: bool
     sibling_ids: list[str] | None = None
@@ -23,7 +25,7 @@ class Node(NamedTuple):
 _COLUMNS = "logged, parent_id, hidden, created_at, depth, on_path"
 _IN_CHAT = "FROM chat_messages m WHERE owner = $1 AND chat_id = $2 AND NOT is_deleted"
 _ONE = f"SELECT {_COLUMNS} {_IN_CHAT} AND id = $3"
-_ALL = f"SELECT {_COLUMNS} {_IN_CHAT} ORDER BY number"
+_ALL = f"SELECT {_COLUMNS} {_IN_CHAT} ORDER BY number LIMIT $3 OFFSET $4"
 _CHILDREN = f"""
 SELECT {_COLUMNS} {_IN_CHAT} AND depth = $3 AND parent_id IS NOT DISTINCT FROM $4
 ORDER BY number LIMIT $5 OFFSET $6
@@ -74,19 +76,25 @@ SELECT {_COLUMNS} FROM below ORDER BY depth
 """
 
 
-async def find_node(reader: Reader, chat_id: str, message_id: str) -> Node | None:
-    return next(iter(await _nodes(reader, _ONE, chat_id, message_id)), None)
+async def was_stored(reader: Reader, chat_id: str, message_id: str) -> bool:
+    """Even if it has been deleted since."""
+    query = (
+        "SELECT EXISTS (SELECT FROM chat_messages WHERE owner = $1 AND chat_id = $2 AND id = $3)"
+    )
+    return await reader.fetchval(query, reader.owner, chat_id, message_id)
 
 
 async def node_of(reader: Reader, chat_id: str, message_id: str) -> Node:
-    if node := await find_node(reader, chat_id, message_id):
-        return node
+    if nodes := await _nodes(reader, _ONE, chat_id, message_id):
+        return nodes[0]
     raise MessageNotFound
 
 
-async def whole_tree(reader: Reader, chat_id: str) -> list[Node]:
+async def whole_tree(
+    reader: Reader, chat_id: str, limit: int | None = None, offset: int = 0
+) -> list[Node]:
     """Every branch, in the order of storing: parents come before their children."""
-    return await _nodes(reader, _ALL, chat_id)
+    return await _nodes(reader, _ALL, chat_id, limit, offset)
 
 
 async def active_path(
@@ -96,11 +104,10 @@ async def active_path(
     return await _nodes(reader, _PATH, chat_id, start, end, siblings)
 
 
-async def children(
-    reader: Reader, chat_id: str, parent_id: str | None, depth: int, limit: int, offset: int
-) -> list[Node]:
-    """`depth` is that of the children."""
-    return await _nodes(reader, _CHILDREN, chat_id, depth, parent_id, limit, offset)
+async def siblings(reader: Reader, chat_id: str, node: Node, limit: int, offset: int) -> list[Node]:
+    """The node among them."""
+    spot = (node.depth, node.message.parent_id)
+    return await _nodes(reader, _CHILDREN, chat_id, *spot, limit, offset)
 
 
 async def last_user_message(reader: Reader, chat_id: str) -> Node | None:
@@ -133,4 +140,4 @@ async def _nodes(reader: Reader, query: str, *arguments: Any) -> list[Node]:
 def _node(row: asyncpg.Record) -> Node:
     logged, parent_id, hidden, created_at, *rest = row
     message = replace(_decode(logged), parent_id=parent_id, hidden=hidden, created_at=created_at)
-    return Node(message, *rest)
+    return Node(message, created_at, *rest)

@@ -45,24 +45,18 @@ class LlmConfig(ModelConfig):
 
 class CreatedChat(Shape):
     chat: Chat
-    llm_config: LlmConfig
+    llm_config: LlmConfig | UnsetType = UNSET
+    """Absent while there is no connection."""
 
 
 class ChatHistoryConfig(HistoryConfig):
     chat_id: str
 
 
-class PageQuery(Query):
+class MessagesQuery(Query):
     limit: Positive = 1000
+    """More than 1,000 counts as 1,000."""
     offset: Natural = 0
-
-
-class ChatFilter(PageQuery):
-    character_id: str | None = None
-    user_persona_id: str | None = None
-
-
-class MessagesQuery(PageQuery):
     before: str | None = None
     """Only messages before this one."""
     last: Positive | None = None
@@ -80,10 +74,6 @@ class NewMessage(Shape):
     tool_results: Any = None
     token_count: Natural | None = None
     hidden: bool = False
-
-
-class MessageEdit(Shape):
-    content: Text
 
 
 class MessageChanges(Shape):

@@ -30,7 +30,7 @@ class DecisionFrame(Frame, tag="approval"):
 class PathFrame(Frame, tag="path"):
     """The active path has changed other than by growing. Fetch the messages again."""
 
-    reason: Literal["switched", "deleted", "hidden"]
+    reason: Literal["switched", "deleted", "hidden", "reset"]
 
 
 class DeltaFrame(Frame, tag="delta"):

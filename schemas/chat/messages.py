@@ -87,7 +87,13 @@ class Message(Shape):
     """With `siblings=true`: this message and its alternatives, oldest first."""
 
     @classmethod
-    def of(cls, stored: StoredMessage, chat_id: str, stored_at: datetime) -> "Message":
+    def of(
+        cls,
+        stored: StoredMessage,
+        chat_id: str,
+        stored_at: datetime,
+        sibling_ids: list[str] | None = None,
+    ) -> "Message":
         return cls(
             id=stored.id,
             chat_id=chat_id,
@@ -103,4 +109,5 @@ class Message(Shape):
             run_id=stored.run_id,
             hidden=stored.hidden,
             created_at=stored.created_at or stored_at,
+            sibling_ids=sibling_ids or msgspec.UNSET,
         )

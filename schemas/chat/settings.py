@@ -1,6 +1,6 @@
 """What a person can set for one chat."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import msgspec
 from msgspec import Meta
@@ -41,9 +41,8 @@ class ModelConfig(Shape):
     @classmethod
     def of(cls, chosen: "ModelChoices", character: CharacterSampling) -> Self:
         inherited = {k: v for k, v in msgspec.structs.asdict(character).items() if v is not None}
-        own = {k: v for k, v in msgspec.structs.asdict(chosen).items() if v is not msgspec.UNSET}
-        config = cls(**(inherited | own))
-        if "context_size" in inherited | own:
+        config = cls(**(inherited | chosen.values))
+        if "context_size" in inherited | chosen.values:
             return config
         # Asking for long replies must not squeeze the history out of a context that nobody chose.
         needed = min(config.max_output_tokens + config.context_size // 2, 2**31 - 1)
@@ -60,6 +59,14 @@ class ModelConfig(Shape):
 
 class ModelChoices(any_subset_of(ModelConfig)):
     """The model settings that were chosen for this chat."""
+
+    @classmethod
+    def of(cls, **values: Any) -> Self:
+        return cls(**values)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {k: v for k, v in msgspec.structs.asdict(self).items() if v is not msgspec.UNSET}
 
 
 class HistoryConfig(Shape):

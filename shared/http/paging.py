@@ -20,6 +20,10 @@ class Paging(Query):
 def paged(call: Call, paging: Paging, rows: Sequence[Any]) -> Json[list[Any]]:
     """`rows` are the result of `LIMIT limit + 1`, each with its JSON in the first column."""
     if len(rows) > paging.limit:
-        url = call.request.url.include_query_params(offset=paging.offset + paging.limit)
-        call.headers["Link"] = f'<{url.path}?{url.query}>; rel="next"'
+        link_next(call, paging.offset + paging.limit)
     return Json(b"[" + b",".join([row[0] for row in rows[: paging.limit]]) + b"]")
+
+
+def link_next(call: Call, offset: int) -> None:
+    url = call.request.url.include_query_params(offset=offset)
+    call.headers["Link"] = f'<{url.path}?{url.query}>; rel="next"'
