@@ -48,14 +48,14 @@ _NO_MESSAGE = (None,) * 5
 _IMPORT = """
 WITH chat AS (
     UPDATE chats SET additions = additions + cardinality($2::text[]) WHERE id = $1
-    RETURNING owner, additions - cardinality($2) AS before
+    RETURNING owner, additions - cardinality($2::text[]) AS before
 )
 INSERT INTO chat_messages
 SELECT m.id, $1, owner, parent_id, role, before + n, steps + coalesce(
         (SELECT depth FROM chat_messages WHERE id = anchor_id AND chat_id = $1), -1
     ), false, hidden, has_memory, false, at, logged
 FROM chat, unnest(
-    $2, $3::text[], $4::boolean[], $5::boolean[], $6::json[], $7::text[], $8::timestamptz[],
+    $2::text[], $3::text[], $4::boolean[], $5::boolean[], $6::json[], $7::text[], $8::timestamptz[],
     $9::text[], $10::int[]
 ) WITH ORDINALITY m (id, role, hidden, has_memory, logged, parent_id, at, anchor_id, steps, n)
 """

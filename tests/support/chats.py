@@ -68,7 +68,10 @@ class ChatClient:
 
     @contextmanager
     def stream(self, content, **headers):
-        options = {"json": {"content": content}, "headers": {"Accept": "text/event-stream"} | headers}
+        options = {
+            "json": {"content": content},
+            "headers": {"Accept": "text/event-stream"} | headers,
+        }
         with self.api.stream("POST", f"{self.path}/turns", **options) as response:
             yield read_events(response)
 
