@@ -18,9 +18,14 @@ _NAMES = """
 KNOWN_MACROS = frozenset(_NAMES.lower().split())
 
 _OPENING = re.compile(r"\{\{[\s#!?~>]{0,16}([A-Za-z][\w-]{0,63})(?=[\s:}])")
+_TIME_IN_ZONE = re.compile(r"time_utc-\d{1,2}")
 
 
 def unknown_macros(text: str) -> list[str]:
     """The macros in `text` that will reach the model as written, each named once."""
     names = {name.lower(): name for name in _OPENING.findall(text)}
-    return [name for lowered, name in names.items() if lowered not in KNOWN_MACROS]
+    return [
+        name
+        for lowered, name in names.items()
+        if not (lowered in KNOWN_MACROS or _TIME_IN_ZONE.fullmatch(lowered))
+    ]

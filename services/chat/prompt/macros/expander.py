@@ -8,7 +8,15 @@ from zlib import crc32
 
 from services.chat.prompt.macros import library
 from services.chat.prompt.macros.library import FACTS, FIELDS, Scene
-from services.chat.prompt.macros.syntax import COMMENT, Call, Nodes, Shorthand, has_macros, parse
+from services.chat.prompt.macros.syntax import (
+    COMMENT,
+    Call,
+    Nodes,
+    Shorthand,
+    as_written,
+    has_macros,
+    parse,
+)
 from services.chat.prompt.macros.variables import Variables, as_flag, is_truthy
 
 MAX_CALLS = 20_000
@@ -48,6 +56,9 @@ class Expander:
     def expand(self, text: str, *, original: str = "") -> str:
         """`original` is the text that this one replaces, for `{{original}}`."""
         if not has_macros(text):
+            return text
+        if self._calls_left <= 0:
+            self.exhausted = True
             return text
         outer = self._text_hash, self._original
         self._text_hash, self._original = crc32(text.encode(errors="replace")), original
@@ -106,13 +117,13 @@ class Expander:
             if self._characters_left >= 0:
                 return result
         self.exhausted = True
-        return node.source
+        return as_written(node)
 
     def _evaluate(self, node: Call | Shorthand) -> str:
         if isinstance(node, Shorthand):
             return self._operate(node.variable, node.operator, node.operand)
         result = self._branch(node) if node.name == "if" else self._call(node)
-        return node.source if result is None else result
+        return as_written(node) if result is None else result
 
     def _operate(self, variable: str, operator: str, operand: Nodes) -> str:
         # Appending and comparing read the whole value, whatever they give back.

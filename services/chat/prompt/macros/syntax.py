@@ -4,12 +4,14 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import islice
 
 from schemas.macros import KNOWN_MACROS
 
 MAX_NESTING = 32
 COMMENT = "//"
 _CACHED_LENGTH = 20_000
+_MAX_TOKENS = 50_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +23,7 @@ class Call:
     offset: int
     arguments: tuple["Nodes", ...] = ()
     body: "Nodes | None" = None
+    closing: str = ""
     keeps_whitespace: bool = False
 
 
@@ -50,6 +53,7 @@ _TOKEN = re.compile(f"{_BRACES}|{_MARKERS}", re.IGNORECASE)
 _TOKEN_IN_PLAIN_TEXT = re.compile(f"{_BRACES}|{_MARKERS}")
 _SIGN = re.compile(rf"\{{\{{|\\\}}|\\\{{|{_MARKERS}", re.IGNORECASE)
 _CLOSING = re.compile(r"\s*/\s*(//|[A-Za-z][\w-]*)\s*")
+_TIME_IN_ZONE = re.compile(r"time_(UTC[+-]\d{1,2})", re.IGNORECASE)
 _HEAD = re.compile(r"([\s#!?~>]*+)(?:(//)|([A-Za-z][\w-]*+)(?:\s*+(::?)|\s|\Z))")
 _SHORTHAND = re.compile(
     r"[\s#]*+([.$][A-Za-z](?:[\w-]*[^\W_])?)\s*+(?:(\+\+|--|\|\|=?|\?\?=?|[-+=!<>]=|[=<>])|\Z)"
@@ -67,11 +71,22 @@ def parse(text: str, *, plain: bool = False) -> Nodes:
     return (_cached_parse if len(text) <= _CACHED_LENGTH else _parse)(text, plain)
 
 
+def as_written(node: Node) -> str:
+    texts: list[str] = []
+    waiting = [node]
+    while waiting:
+        node = waiting.pop()
+        texts.append(node if isinstance(node, str) else node.source)
+        if isinstance(node, Call) and node.body is not None:
+            waiting += [node.closing, *reversed(node.body)]
+    return "".join(texts)
+
+
 def _parse(text: str, plain: bool) -> Nodes:
     levels: list[list[_Token]] = [[]]
     openings: list[int] = []
     position = 0
-    for match in (_TOKEN_IN_PLAIN_TEXT if plain else _TOKEN).finditer(text):
+    for match in islice((_TOKEN_IN_PLAIN_TEXT if plain else _TOKEN).finditer(text), _MAX_TOKENS):
         token = match[0]
         levels[-1].append(text[position : match.start()])
         position = match.end()
@@ -105,6 +120,8 @@ def _tag(inside: Nodes, source: str, offset: int) -> list[_Token]:
         if (found := _SHORTHAND.match(head)) and (found[2] or not rest):
             operand = _stripped([head[found.end() :], *rest])
             return [Shorthand(found[1].removeprefix("."), source, found[2] or "", operand)]
+        if not rest and (found := _TIME_IN_ZONE.fullmatch(head)):
+            return [Call("time", source, offset, ((found[1],),))]
         if found := _HEAD.match(head):
             name = (found[2] or found[3]).lower()
             if name == COMMENT or name in KNOWN_MACROS:
@@ -143,7 +160,8 @@ def _with_bodies(tokens: list[_Token]) -> Nodes:
             nodes.append(token)
         elif waiting.get(token.name):
             index, opening = waiting[token.name][-1]
-            nodes[index:] = [replace(opening, body=_joined(nodes[index + 1 :]))]
+            body = _joined(nodes[index + 1 :])
+            nodes[index:] = [replace(opening, body=body, closing=token.source)]
             for openings in waiting.values():
                 while openings and openings[-1][0] >= index:
                     openings.pop()
