@@ -31,12 +31,19 @@ class Running(Shape):
     pids: dict[str, int]
     """Of `up` itself, and of each server and role by name."""
     start_times: dict[str, float] = msgspec.field(default_factory=dict[str, float])
+    provider: dict[str, str] = msgspec.field(default_factory=dict[str, str])
+    """The settings that lead to the model of `--model`."""
     ready: bool = False
 
     def settings(self) -> dict[str, str]:
         """The variables that point another process at the same servers and key."""
         key = {"SECRET_KEY_FILE": self.secret_key_file} if self.secret_key_file else {}
-        return {"NATS_URL": self.nats_url, "DATABASE_URL": self.database_url, **key}
+        return {
+            "NATS_URL": self.nats_url,
+            "DATABASE_URL": self.database_url,
+            **key,
+            **self.provider,
+        }
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import msgspec
 
 from services.accounts.bootstrap import sign_in_token
 from services.cli.data_folder import DataFolder, Running
+from services.cli.embedded.llama import EmbeddedLlama
 from services.cli.embedded.nats import EmbeddedNats
 from services.cli.embedded.postgres import EmbeddedPostgres
 from services.cli.ports import local_url, usable_port
@@ -24,14 +25,19 @@ from shared.settings import Settings, load_settings
 _WORKER_ROLES = [role for role in ROLES if role not in ("gateway", "projector")]
 
 
-def run_installation(folder: DataFolder, nats: Sequence[EmbeddedNats], copies: int = 1) -> None:
+def run_installation(
+    folder: DataFolder,
+    nats: Sequence[EmbeddedNats],
+    copies: int = 1,
+    llama: EmbeddedLlama | None = None,
+) -> None:
     """Serve until a signal asks to stop. The caller has claimed `folder`.
 
     Without `nats` nodes, NATS_URL is used. Each role runs in `copies` processes.
     """
     given = load_settings()
     postgres = None if given.database_url else EmbeddedPostgres.inside(folder)
-    running = _export_settings(given, folder, nats, postgres)
+    running = _export_settings(given, folder, nats, postgres, llama)
     context = load_extensions()
     configure_logging(given.log_level, "up")
     # The collector would otherwise touch, and so copy, every page that the forks share.
@@ -44,6 +50,8 @@ def run_installation(folder: DataFolder, nats: Sequence[EmbeddedNats], copies: i
 
     with suppress(Interrupted), ExitStack() as closing:
         servers = [node.process() for node in nats]
+        if llama:
+            servers.append(llama.process())
         if postgres:
             servers.append(closing.enter_context(postgres.prepared()))
         supervisor = closing.enter_context(Supervisor(announce))
@@ -81,6 +89,7 @@ def _export_settings(
     folder: DataFolder,
     nats: Sequence[EmbeddedNats],
     postgres: EmbeddedPostgres | None,
+    llama: EmbeddedLlama | None,
 ) -> Running:
     """Put what `up` provides into the environment, from which the features load their settings."""
     port = usable_port(given.gateway_host, given.gateway_port)
@@ -94,6 +103,7 @@ def _export_settings(
         database_url=postgres.url() if postgres else database_url,
         secret_key_file=str(key_file.absolute()) if key_file else None,
         operator_url=nats[0].url("operator") if nats else None,
+        provider=llama.settings() if llama else {},
         pids={"up": os.getpid()},
     )
     os.environ.update(running.settings(), GATEWAY_PORT=str(port))

@@ -3,6 +3,7 @@
 from msgspec import UNSET
 from msgspec.structs import replace
 
+from projections.chats.chats import connection_in_use
 from projections.connections import connection_rows, find_connection
 from schemas.connections import (
     CONFIGURED_ID,
@@ -108,6 +109,9 @@ async def update_connection(call: Call, connection_id: str, body: ConnectionPatc
 async def delete_connection(call: Call, connection_id: str) -> None:
     """Erase a connection and its key, unless a chat uses it."""
     await _own_server(call, connection_id)
+    if await connection_in_use(await call.read(), connection_id):
+        message = "A chat uses this connection. Give it another, or delete the chat first."
+        raise Problem(409, "CANNOT_DELETE_LLM_CONNECTION_IN_USE", message)
     await call.dispatch(DeleteConnection(id=connection_id))
 
 

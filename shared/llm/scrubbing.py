@@ -1,9 +1,11 @@
 """Making a server's text safe to store: no API key, no NUL, no lone surrogate."""
 
+from functools import lru_cache
 from typing import Any
 
 from shared.encoding import clean
 from shared.llm.wire import is_array, is_object
+from shared.redaction import REDACTED, Redactor
 
 # Local servers take stand-ins such as "ollama" or "none", which are also ordinary words.
 _SHORTEST_SECRET = 8
@@ -13,9 +15,14 @@ _SHOWN = 3
 
 def scrub(text: str, key: str) -> str:
     text = clean(text)
-    if len(key) >= _SHORTEST_SECRET:
-        return text.replace(key, f"{key[:_SHOWN]}[redacted]")
+    for spelling in _spellings(key):
+        text = text.replace(spelling, spelling[:_SHOWN] + REDACTED)
     return text
+
+
+@lru_cache(maxsize=1024)
+def _spellings(key: str) -> list[str]:
+    return Redactor([key]).spellings if len(key) >= _SHORTEST_SECRET else []
 
 
 def scrub_json(value: Any, key: str) -> Any:
@@ -32,7 +39,7 @@ class StreamScrubber:
     """`scrub` for text in pieces, where a key or a surrogate pair may span two of them."""
 
     def __init__(self, key: str) -> None:
-        self._key = key if len(key) >= _SHORTEST_SECRET else ""
+        self._key = key
         self._key_start = ""
         self._half_pair = ""
 
@@ -44,7 +51,9 @@ class StreamScrubber:
         if "\ud800" <= text[-1] <= "\udbff":
             text, self._half_pair = text[:-1], text[-1]
         text = scrub(text, self._key)
-        start = partial_match(text, self._key) if self._key else len(text)
+        start = min(
+            (partial_match(text, each) for each in _spellings(self._key)), default=len(text)
+        )
         self._key_start = text[start:]
         return text[shown : start + _SHOWN]
 
