@@ -159,11 +159,11 @@ async def test_a_call_carries_its_cause_and_is_observed(talker, model):
     assert (headers["x-request-id"], headers["traceparent"]) == ("request-1", traceparent)
     assert headers["authorization"] == f"Bearer {model.api_key}"
     failed, answered = talker.activities
-    assert (failed.kind, failed.name, failed.facts["outcome"]) == ("model", "scripted", "error")
+    assert (failed.kind, failed.name, failed.facts["outcome"]) == ("model", "scripted", "failed")
     assert answered.facts.pop("first_token_seconds") > 0
     assert answered.facts == {
         "provider": "openai_compatible",
-        "outcome": "ok",
+        "outcome": "success",
         "input_tokens": 11,
         "output_tokens": 2,
     }
