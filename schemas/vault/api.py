@@ -67,6 +67,8 @@ class NewItem(Shape):
 
 class NewLink(Shape):
     url: Annotated[str, Meta(min_length=1, max_length=MAX_URL_CHARS)]
+    allow_private: bool = False
+    """Lets this fetch reach addresses that are not public. Only an administrator may set it."""
     tag_ids: Ids | None = None
 
 

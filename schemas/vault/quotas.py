@@ -1,5 +1,7 @@
 """An owner's use of enrichment. One aggregate guards it, so limits hold across gateways."""
 
+from datetime import datetime
+
 from schemas.base import Command, Event, Shape
 
 QUOTA = "enrichment"
@@ -7,8 +9,10 @@ QUOTA = "enrichment"
 
 
 class Limits(Shape):
-    per_day: int
-    at_once: int
+    """None is no limit."""
+
+    per_day: int | None = None
+    at_once: int | None = None
 
 
 class ChargeEnrichment(Command):
@@ -23,7 +27,4 @@ class ChargeEnrichment(Command):
 
 class EnrichmentCharged(Event):
     item_id: str
-    day: str
-    """The UTC date, as YYYY-MM-DD."""
-    at: float
-    """Unix time."""
+    at: datetime

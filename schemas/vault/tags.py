@@ -1,6 +1,7 @@
 """An owner's tags. One catalogue guards them all, so that names stay unique."""
 
 import unicodedata
+import uuid
 from collections.abc import Iterable
 
 from schemas.base import Command, Event, Shape
@@ -48,6 +49,10 @@ class AddTags(Command):
 
     id: str = CATALOGUE
     tags: tuple[NamedTag, ...]
+
+
+def add_tags(names: Iterable[str]) -> AddTags:
+    return AddTags(tags=tuple(NamedTag(id=str(uuid.uuid4()), name=name) for name in names))
 
 
 class ChangeTag(Command):

@@ -19,7 +19,7 @@ class FileFacts(Shape):
 
 class InitiateUpload(Command):
     file: FileFacts
-    item_id: str | None = None
+    lifetime_seconds: int
     sha256: str | None = None
 
 
@@ -49,8 +49,8 @@ class DeleteUpload(Command):
 
 class UploadInitiated(Event):
     file: FileFacts
+    created_at: datetime
     expires_at: datetime
-    item_id: str | None = None
     sha256: str | None = None
 
 
@@ -63,6 +63,7 @@ class UploadCompleted(Event):
     attachment_id: str
     file: FileFacts
     blob: str
+    completed_at: datetime
 
 
 class UploadDeleted(Tombstone):

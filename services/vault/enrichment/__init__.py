@@ -1,0 +1,1 @@
+"""Gives a captured note its title, summary and suggested tags."""

@@ -1,0 +1,1 @@
+"""Items: their state machine, routes, quota and live changes."""
