@@ -15,7 +15,6 @@ FEATURES = (
     "search",
     "transfer",
     "sandbox",
-    "operations",
     "telemetry",
     "console",
 )
@@ -33,6 +32,7 @@ def load_extensions() -> ExtensionContext:
         if hasattr(feature, "register"):
             feature.register(context)
     context.load_plugins()
-    # Last, so that it starts to serve only when every other resource is open.
-    import_module("services.gateway").register(context)
+    # Operations must know every tombstone, and the gateway serves once all else is open.
+    for name in ("operations", "gateway"):
+        import_module(f"services.{name}").register(context)
     return context

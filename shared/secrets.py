@@ -3,6 +3,7 @@
 import hmac
 import os
 from collections import OrderedDict
+from collections.abc import AsyncGenerator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -43,8 +44,16 @@ class Secrets:
         reference = f"{owner}.{aggregate_id}.{new_id()}"
         nonce = os.urandom(_NONCE_BYTES)
         sealed = self._cipher.encrypt(nonce, value.encode(), reference.encode())
-        await self.stream.append(f"$KV.{BUCKET}.{reference}", nonce + sealed)
+        await self.put_sealed(reference, nonce + sealed)
         return reference
+
+    async def put_sealed(self, reference: str, sealed: bytes) -> None:
+        await self.stream.append(f"$KV.{BUCKET}.{reference}", sealed)
+
+    async def all_sealed(self) -> AsyncGenerator[tuple[str, bytes]]:
+        """Every reference with its value still encrypted, for a backup."""
+        async for stored in self.stream.read(">"):
+            yield stored.subject.removeprefix(f"$KV.{BUCKET}."), stored.body
 
     async def get(self, reference: str) -> str:
         if reference not in self._cache:

@@ -2,7 +2,9 @@
 
 import asyncio
 import re
+import zlib
 from collections.abc import AsyncGenerator
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import msgspec
@@ -30,6 +32,10 @@ class Stored(NamedTuple):
     previous: int | None
     """The sequence that guarded this message: the one before it in its aggregate."""
     body: bytes
+
+    @property
+    def checksum(self) -> int:
+        return zlib.crc32(self.body)
 
     @classmethod
     def of(cls, message: Message, subject: str, sequence: int) -> "Stored":
@@ -108,13 +114,19 @@ class Stream:
         _checked(message)
         return msgspec.json.decode(message.data)
 
-    async def ensure(self, replicas: int, **config: Any) -> JsonObject:
-        """Create the stream unless it exists, and give the configuration that it has."""
+    async def config(self) -> JsonObject | None:
+        """None if the stream does not exist."""
         try:
             return (await self.api("STREAM.INFO"))["config"]
         except Refused as refusal:
-            if refusal.number != _NO_STREAM:
-                raise
+            if refusal.number == _NO_STREAM:
+                return None
+            raise
+
+    async def ensure(self, replicas: int, **config: Any) -> JsonObject:
+        """Create the stream unless it exists, and give the configuration that it has."""
+        if existing := await self.config():
+            return existing
         wanted = {"name": self.name, "num_replicas": replicas, "allow_direct": True, **config}
         return (await self.api("STREAM.CREATE", {"discard": "new", **wanted}))["config"]
 
@@ -158,21 +170,33 @@ class Stream:
             raise Refused(_Error(description=f"status {status}"))
         return [Stored.of_copy(message) for message in found]
 
+    async def position_at(self, time: datetime) -> int:
+        """The sequence after which every message was stored at `time` or later."""
+        ask = msgspec.json.encode({"start_time": time})
+        head = await self.head()
+        first = await self.broker.request(f"$JS.API.DIRECT.GET.{self.name}", ask)
+        return head if status_of(first) else Stored.of_copy(first).sequence - 1
+
     async def read(
         self, subjects: str, after: int = 0, until: int | None = None
     ) -> AsyncGenerator[Stored]:
         """Every matching message up to `until`, or else up to the leader's newest."""
+        async for page in self.pages(subjects, after, until):
+            for stored in page:
+                yield stored
+
+    async def pages(
+        self, subjects: str, after: int = 0, until: int | None = None, size: int = 500
+    ) -> AsyncGenerator[list[Stored]]:
         if until is None:
             newest = await self.last(subjects)
             until = newest.sequence if newest else 0
         empty_pages = 0
         while after < until:
-            page = await self.page(subjects, after)
-            for stored in page:
-                if stored.sequence <= until:
-                    yield stored
-                after = stored.sequence
-            if page:
+            if page := await self.page(subjects, after, min(size, until - after)):
+                after = page[-1].sequence
+                if wanted := [stored for stored in page if stored.sequence <= until]:
+                    yield wanted
                 continue
             # Either a replica is behind, or the rest has been erased.
             newest = await self.last(subjects)

@@ -14,9 +14,13 @@ from shared.cause import current_cause
 from shared.encoding import to_json
 from shared.ids import new_id
 from shared.log.events import Address, CloudEvent, EventTypes, Recorded
+from shared.settings import SetupError
 from shared.stream import Refused, Stored, Stream
 
 INLINE_BYTES = 256 * 1024
+# Keys in the first stream's metadata: a restore is under way, and the heads at which one ended.
+RESTORING = "hearthlog.restoring"
+RESTORED = "hearthlog.restored"
 
 decode_cloud_event = msgspec.json.Decoder(CloudEvent).decode
 
@@ -31,16 +35,22 @@ class EventLog:
         self._restored_heads: list[int] = []
         self._blobs = blobs
 
-    async def open(self, partitions: int, replicas: int) -> None:
+    async def open(self, partitions: int, replicas: int, *, restoring: str = "") -> None:
         """Create the streams. An existing log keeps the partition count that it began with."""
         wanted = {"hearthlog.id": new_id(), "hearthlog.partitions": str(partitions)}
+        if restoring:
+            wanted[RESTORING] = restoring
         try:
             metadata = await self._ensure(0, replicas, wanted)
         except Refused:  # Another process created it in the same moment.
             metadata = await self._ensure(0, replicas, wanted)
+        if metadata.get(RESTORING, "") != restoring:
+            raise SetupError(
+                "A restore into this log is unfinished. Run `hearthlog restore` again."
+            )
         self.id = metadata["hearthlog.id"]
         count = int(metadata["hearthlog.partitions"])
-        self._restored_heads = [int(n) for n in metadata.get("hearthlog.restored", "").split()]
+        self._restored_heads = [int(n) for n in metadata.get(RESTORED, "").split()]
         await asyncio.gather(*(self._ensure(number, replicas, {}) for number in range(1, count)))
         self.streams = [Stream(self.broker, f"HEARTHLOG_{number}") for number in range(count)]
 

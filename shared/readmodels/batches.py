@@ -44,7 +44,8 @@ class BatchWriter:
         """Gives the new checkpoint. An event that cannot be applied is listed, not retried (P9)."""
         changes = [change for stored in batch for change in await self._changes(partition, stored)]
         reached = batch[-1].sequence if batch else checkpoint
-        begin = f"BEGIN; SELECT advance({partition}, {checkpoint}, {reached})"
+        checksum = batch[-1].checksum if batch else "NULL"
+        begin = f"BEGIN; SELECT advance({partition}, {checkpoint}, {reached}, {checksum})"
         await connection.execute(begin)
         try:
             for text, rows in _grouped(changes):

@@ -49,11 +49,13 @@ class Database:
         self._idle: list[Connection] = []
         self._slots = asyncio.Semaphore(size)
 
-    async def connect(self, **settings: str) -> Connection:
+    async def connect(self, schema: str = "", **settings: str) -> Connection:
         """A connection of the caller's own, outside the pool."""
+        schema = schema or self.schema
         defaults = {
-            "application_name": "hearthlog",
-            "search_path": f"{self.schema}, public",
+            # Shows which schemas are in use.
+            "application_name": schema,
+            "search_path": f"{schema}, public",
             "timezone": "UTC",
             "jit": "off",
             # Rows and their checkpoint commit together, so a lost commit is simply done again.

@@ -1,6 +1,8 @@
 """Keeps the read models up to date: one loop per partition, in whichever process claims it."""
 
 import asyncio
+import math
+import time
 from collections.abc import Sequence
 
 import structlog
@@ -18,8 +20,16 @@ BATCH_SIZE = 500
 _BUFFER_BYTES = 8 << 20
 _HEARTBEAT_SECONDS = 2
 # Postgres ends the session of a projector that stalls, and that frees its claim.
-_STALL_LIMIT = {"idle_session_timeout": "8s", "idle_in_transaction_session_timeout": "8s"}
-_CLAIM = "SELECT pg_try_advisory_lock(hashtext(current_schema()), $1)"
+_STALL_LIMIT = {
+    "idle_session_timeout": "8s",
+    "idle_in_transaction_session_timeout": "8s",
+    "client_connection_check_interval": "2s",
+}
+_CLAIM = "SELECT pg_advisory_lock(hashtext($1), $2)"
+_STANDING_BY = """
+SELECT count(*) FROM pg_locks
+WHERE locktype = 'advisory' AND NOT granted AND classid = hashtext($1)::oid AND objid = $2::int::oid
+"""
 
 logger = structlog.get_logger()
 
@@ -32,6 +42,7 @@ class Projector:
         self._database = database
         self._projections = projections
         self._writer = BatchWriter(log, projections)
+        self._claimed: set[int] = set()
 
     async def run(self) -> None:
         await asyncio.gather(*(self._keep(number) for number in range(len(self._log.streams))))
@@ -44,8 +55,8 @@ class Projector:
                 await ensure_schema(
                     connection, self._database.schema, self._projections, len(self._log.streams)
                 )
-                while not await connection.fetchval(_CLAIM, partition):  # noqa: ASYNC110
-                    await asyncio.sleep(1)
+                await connection.execute(_CLAIM, self._database.schema, partition)
+                self._claimed.add(partition)
                 await self._project(connection, partition)
             except Exception as error:
                 if isinstance(error, Unavailable) or (connection and is_outage(error, connection)):
@@ -53,23 +64,51 @@ class Projector:
                 else:
                     logger.exception("projector_failed", partition=partition)
             finally:
+                self._claimed.discard(partition)
                 if connection:
                     connection.terminate()
             await asyncio.sleep(0.5)
 
     async def _project(self, connection: Connection, partition: int) -> None:
         async with Live(self._log).inbox(committed(partition=partition), _BUFFER_BYTES) as inbox:
-            checkpoint: int = await connection.fetchval(
-                "SELECT sequence FROM checkpoints WHERE partition = $1", partition
-            )
+            checkpoint = await self._checkpoint(connection, partition)
             # An empty batch tells the reads that began before the schema existed.
             await self._writer.write(connection, partition, checkpoint, [])
             inbox.miss()
+            next_heartbeat = 0.0
             while True:
                 if batch := await self._next_batch(inbox, partition, checkpoint):
                     checkpoint = await self._writer.write(connection, partition, checkpoint, batch)
-                else:
-                    await connection.execute("SELECT FROM checkpoints")
+                if time.monotonic() > next_heartbeat:
+                    next_heartbeat = time.monotonic() + _HEARTBEAT_SECONDS / 2
+                    if await self._hands_over(connection, partition):
+                        return
+
+    async def _hands_over(self, connection: Connection, partition: int) -> bool:
+        """Give a partition to a projector that stands by, if we have more than our share."""
+        others = await connection.fetchval(_STANDING_BY, self._database.schema, partition)
+        if len(self._claimed) > math.ceil(len(self._log.streams) / (others + 1)):
+            self._claimed.discard(partition)
+        return partition not in self._claimed
+
+    async def _checkpoint(self, connection: Connection, partition: int) -> int:
+        """Where to go on from. Read models that hold what the log does not are set aside."""
+        query = "SELECT sequence, checksum FROM checkpoints WHERE partition = $1"
+        ((sequence, checksum),) = await connection.fetch(query, partition)
+        stream = self._log.streams[partition]
+        found = [each async for each in stream.read(">", max(sequence - 1, 0), sequence)]
+        if sequence <= await stream.head() and all(each.checksum == checksum for each in found):
+            return sequence
+        name = self._database.schema
+        aside = f"{name}_replaced_{int(time.time())}"
+        logger.error("log_replaced", partition=partition, read_models_kept_as=aside)
+        async with connection.transaction():
+            await connection.execute("SELECT pg_advisory_xact_lock(hashtext('hearthlog schema'))")
+            # Another partition's loop may have noticed first.
+            if (await connection.fetch(query, partition))[0]["sequence"] == sequence:
+                await connection.execute(f"ALTER SCHEMA {name} RENAME TO {aside}; NOTIFY {name}")
+                await ensure_schema(connection, name, self._projections, len(self._log.streams))
+        return 0
 
     async def _next_batch(self, inbox: Inbox, partition: int, checkpoint: int) -> list[Stored]:
         """Live copies while they follow on from the checkpoint, and the log when they do not."""

@@ -118,6 +118,9 @@ class Checkpoints:
             self._listener = connection
 
     def _on_commit(self, _connection: object, _pid: int, _channel: str, payload: object) -> None:
+        if not payload:  # The read models are starting over.
+            self.forget()
+            return
         partition, sequence = str(payload).split()
         self._advance(int(partition), int(sequence))
 

@@ -8,7 +8,8 @@ from shared.readmodels.database import Connection
 from shared.readmodels.projection import Projection
 
 _KERNEL_TABLES = f"""
-CREATE TABLE checkpoints (partition int PRIMARY KEY, sequence bigint NOT NULL);
+-- The checksum is that of the event at the checkpoint. It tells if the log has been replaced.
+CREATE TABLE checkpoints (partition int PRIMARY KEY, sequence bigint NOT NULL, checksum bigint);
 
 CREATE TABLE unapplied_events (
     partition int, sequence bigint, projection text,
@@ -19,9 +20,11 @@ CREATE TABLE unapplied_events (
 {snapshots.TABLE}
 
 -- Moves a checkpoint, and tells waiting reads once the transaction commits.
-CREATE FUNCTION advance(part int, was bigint, reached bigint) RETURNS void LANGUAGE plpgsql AS $$
+CREATE FUNCTION advance(part int, was bigint, reached bigint, summed bigint)
+RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
-    UPDATE checkpoints SET sequence = reached WHERE partition = part AND sequence = was;
+    UPDATE checkpoints SET sequence = reached, checksum = coalesce(summed, checksum)
+    WHERE partition = part AND sequence = was;
     IF NOT FOUND THEN
         RAISE serialization_failure USING MESSAGE = 'the checkpoint has moved';
     END IF;
@@ -34,10 +37,14 @@ RETURN to_char(at, 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"');
 """
 
 
+def schema_prefix(log_id: str) -> str:
+    return f"hearthlog_{log_id[:8]}_"
+
+
 def schema_name(log_id: str, projections: Sequence[Projection]) -> str:
     """Other projections or another log give another name, so nothing is ever migrated."""
     described = repr([_KERNEL_TABLES, *((p.name, p.version, p.tables) for p in projections)])
-    return f"hearthlog_{log_id[:8]}_{hashlib.sha256(described.encode()).hexdigest()[:12]}"
+    return schema_prefix(log_id) + hashlib.sha256(described.encode()).hexdigest()[:12]
 
 
 async def ensure_schema(
