@@ -1,0 +1,76 @@
+from typing import Any
+
+import click
+import msgspec
+
+from projections import accounts
+from schemas.accounts import AccessChanges, ChangeAccess, CloseAccount, NewUser, Plan, Profile
+from services.accounts.users import add_user, owner_for
+from services.cli.operating import json_option, print_json, print_table, with_runtime
+from shared.http.call import NOBODY
+from shared.http.inputs import decode_body
+from shared.ids import new_id
+from shared.runtime import Runtime
+
+
+@click.group()
+def users() -> None:
+    """List, add, change and erase users."""
+
+
+@users.command("list")
+@json_option
+@with_runtime
+async def list_users(runtime: Runtime, as_json: bool) -> None:
+    """List every user."""
+    await runtime.caught_up()
+    rows = await accounts.all_profiles(await runtime.scope(NOBODY.id).read(), None, 0)
+    found = [msgspec.json.decode(row[0], type=Profile) for row in rows]
+    if as_json:
+        print_json(found)
+        return
+    print_table(
+        "Users",
+        ["Id", "Name", "Email", "Plan", "Administrator"],
+        [(u.id, u.display_name, u.email, u.plan, "yes" if u.is_admin else "") for u in found],
+    )
+
+
+@users.command()
+@click.argument("name")
+@click.option("--email", help="Shown in lists. Hearthlog sends no mail.")
+@click.option("--admin", is_flag=True, help="Make them an administrator.")
+@json_option
+@with_runtime
+async def add(runtime: Runtime, name: str, email: str | None, admin: bool, as_json: bool) -> None:
+    """Add a user, and print their first token."""
+    fields: dict[str, Any] = {"displayName": name, "email": email, "isAdmin": admin}
+    user = decode_body(msgspec.json.encode(fields), NewUser)
+    added = await add_user(runtime.scope(new_id()), user)
+    if as_json:
+        print_json(added)
+    else:
+        click.echo(f"Added {added.user.id}. Their token, shown only now:\n{added.token.token}")
+
+
+@users.command()
+@click.argument("user")
+@click.option("--admin/--no-admin", default=None, help="Give or take administrator's rights.")
+@click.option("--plan", type=click.Choice(["free", "pro"]), help="Which quotas apply.")
+@with_runtime
+async def change(runtime: Runtime, user: str, admin: bool | None, plan: Plan | None) -> None:
+    """Change a user's rights or plan."""
+    if admin is None and plan is None:
+        raise click.UsageError("Give --admin, --no-admin or --plan.")
+    changes = AccessChanges(is_admin=admin, plan=plan)
+    await runtime.scope(owner_for(user)).dispatch(ChangeAccess(changes=changes))
+
+
+@users.command()
+@click.argument("user")
+@click.confirmation_option(prompt="Erase this user and all that they have, for good?")
+@with_runtime
+async def erase(runtime: Runtime, user: str) -> None:
+    """Erase a user and all that they have."""
+    await runtime.scope(owner_for(user)).dispatch(CloseAccount())
+    click.echo("Their sign-in has ended. The enrichment role is erasing their data.")
