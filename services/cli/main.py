@@ -10,6 +10,16 @@ import click
 COMMANDS = {
     "up": "Start the servers and every role, and keep them running.",
     "run": "Run some roles against servers that are already there.",
+    "status": "Show streams, lag, workers, processes and failures.",
+    "tail": "Print events as they are appended.",
+    "replay": "Show how an aggregate, a request or a run came to be.",
+    "retry": "Run a failed step again.",
+    "rebuild": "Build the read models anew, while serving.",
+    "verify": "Compare the read models with the log.",
+    "backup": "Copy everything to one file, while serving.",
+    "restore": "Fill an empty installation from a backup.",
+    "users": "List, add, change and erase users.",
+    "tokens": "Create, list and revoke personal tokens.",
 }
 
 

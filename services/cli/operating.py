@@ -52,7 +52,9 @@ def parse_time(text: str) -> datetime:
             return datetime.now(UTC) - timedelta(**{_UNITS[age[2]]: int(age[1])})
         time = datetime.fromisoformat(text)
     except ValueError:
-        raise click.BadParameter(f"{text!r} is neither an ISO 8601 time nor an age like 15m.") from None
+        raise click.BadParameter(
+            f"{text!r} is neither an ISO 8601 time nor an age like 15m."
+        ) from None
     return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
 
 

@@ -5,11 +5,15 @@ import os
 import pwd
 import signal
 import sys
+import time
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn
+
+from shared.settings import SetupError
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -42,6 +46,20 @@ class Process:
         if pid == 0:
             self._run(parent)
         return pid
+
+    @contextmanager
+    def running(self) -> Generator[int]:
+        """Started and ready for the length of a block, with nothing to restart it."""
+        pid = self.start()
+        try:
+            while not self.is_ready():
+                if os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+                    raise SetupError(self.last_words())
+                time.sleep(0.02)
+            yield pid
+        finally:
+            os.kill(pid, self.stop_signal)
+            os.waitpid(pid, 0)
 
     def last_words(self) -> str:
         """The one line that best explains why it did not start."""

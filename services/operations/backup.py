@@ -2,7 +2,8 @@
 
 import os
 import tempfile
-from contextlib import suppress
+from collections.abc import Generator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -21,6 +22,12 @@ from shared.stream import Stored
 
 
 async def back_up(runtime: Runtime, path: Path, progress: Progress) -> BackupManifest:
+    with _new_zip(path) as file:
+        return await _write(runtime, file, progress)
+
+
+@contextmanager
+def _new_zip(path: Path) -> Generator[ZipFile]:
     """The file appears whole or not at all, and only its owner can read it."""
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=f".{path.name}.") as folder:
@@ -28,13 +35,12 @@ async def back_up(runtime: Runtime, path: Path, progress: Progress) -> BackupMan
             draft.touch(0o600)
             with draft.open("wb") as output:
                 with ZipFile(output, "w", ZIP_DEFLATED, compresslevel=3) as file:
-                    manifest = await _write(runtime, file, progress)
+                    yield file
                 output.flush()
                 os.fsync(output.fileno())
             draft.replace(path)
     except OSError as error:
         raise SetupError(f"Cannot write {path}: {error.strerror}.") from None
-    return manifest
 
 
 async def _write(runtime: Runtime, file: ZipFile, progress: Progress) -> BackupManifest:

@@ -118,7 +118,7 @@ async def drop_orphans(runtime: Runtime) -> list[str]:
 
 
 async def drop_outdated(runtime: Runtime) -> None:
-    """Drop other versions' read models once nothing uses them, as erasure no longer reaches them."""
+    """Drop other versions' read models once nothing uses them: erasure does not reach them."""
     while True:
         with suppress(Unavailable):
             await runtime.caught_up()

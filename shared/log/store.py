@@ -45,9 +45,7 @@ class EventLog:
         except Refused:  # Another process created it in the same moment.
             metadata = await self._ensure(0, replicas, wanted)
         if metadata.get(RESTORING, "") != restoring:
-            raise SetupError(
-                "A restore into this log is unfinished. Run `hearthlog restore` again."
-            )
+            raise SetupError("This log's restore is unfinished. Run `hearthlog restore` again.")
         self.id = metadata["hearthlog.id"]
         count = int(metadata["hearthlog.partitions"])
         self._restored_heads = [int(n) for n in metadata.get(RESTORED, "").split()]

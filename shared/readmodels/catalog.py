@@ -25,7 +25,7 @@ WHERE relnamespace = current_schema()::regnamespace AND relkind = 'r'
 
 async def schemas(connection: Connection) -> dict[str, bool]:
     """Each schema's name, and whether any process is connected to it."""
-    return {name: is_used for name, is_used in await connection.fetch(_SCHEMAS)}
+    return {row[0]: row[1] for row in await connection.fetch(_SCHEMAS)}
 
 
 async def checkpoints(connection: Connection, schema: str) -> dict[int, int]:
@@ -33,7 +33,7 @@ async def checkpoints(connection: Connection, schema: str) -> dict[int, int]:
     if not await connection.fetchval("SELECT to_regclass($1)", f"{schema}.checkpoints"):
         return {}
     rows = await connection.fetch(f"SELECT partition, sequence FROM {schema}.checkpoints")
-    return {partition: sequence for partition, sequence in rows}
+    return {row["partition"]: row["sequence"] for row in rows}
 
 
 async def drop_schema(connection: Connection, schema: str) -> None:

@@ -7,7 +7,6 @@ import pytest
 
 from services.cli.data_folder import DataFolder
 from services.cli.embedded.nats import EmbeddedNats
-from tests.support.servers import running
 from tests.support.waiting import eventually_async
 
 
@@ -30,7 +29,7 @@ async def test_postgres_refuses_a_wrong_password(database_url):
 async def test_the_operator_can_watch_and_inspect_but_not_change(tmp_path):
     server = EmbeddedNats.inside(DataFolder(tmp_path))
     denied = asyncio.Queue()
-    with running(server.process()):
+    with server.process().running():
         async with (
             await nats.connect(server.url()) as app,
             await nats.connect(server.url("operator"), error_cb=denied.put) as operator,

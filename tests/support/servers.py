@@ -1,7 +1,5 @@
 """Bare NATS and Postgres servers, with no Hearthlog role on them."""
 
-import os
-import time
 from contextlib import contextmanager
 
 from services.cli.data_folder import DataFolder
@@ -10,30 +8,16 @@ from services.cli.embedded.postgres import EmbeddedPostgres
 
 
 @contextmanager
-def running(process):
-    pid = process.start()
-    try:
-        while not process.is_ready():
-            exited = os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-            assert not exited, process.last_words()
-            time.sleep(0.02)
-        yield pid
-    finally:
-        os.kill(pid, process.stop_signal)
-        os.waitpid(pid, 0)
-
-
-@contextmanager
 def embedded_nats(directory):
     server = EmbeddedNats.inside(DataFolder(directory))
-    with running(server.process()):
+    with server.process().running():
         yield server.url()
 
 
 @contextmanager
 def embedded_postgres(directory):
     server = EmbeddedPostgres.inside(DataFolder(directory))
-    with server.prepared() as process, running(process):
+    with server.prepared() as process, process.running():
         yield server.url()
 
 
