@@ -37,8 +37,7 @@ class WorkerLoop:
             Queue(stream, name, [f"hearthlog.{number}.{tail}" for tail in tails])
             for number, stream in enumerate(runtime.log.streams)
         ]
-        # The log is read one message ahead even when we are full, to find other owners' work.
-        pulling = [self._pull(queue, lambda: self._free >= 0, len(queues)) for queue in queues]
+        pulling = [self._pull(queue, self._looks_ahead, len(queues)) for queue in queues]
         pulling.append(self._pull(runtime.backlog.queue(name), lambda: self._free > 0, 1))
         pullers = [asyncio.create_task(each) for each in pulling]
         heartbeat = asyncio.create_task(self._beat())
@@ -55,6 +54,10 @@ class WorkerLoop:
     @property
     def _free(self) -> int:
         return self._worker.concurrency - len(self._held)
+
+    def _looks_ahead(self) -> bool:
+        """One owner's steps do not stop us from reading on, to find the work of others."""
+        return self._free > 0 or self._free + max(self._held_for.values()) > 0
 
     async def _pull(self, queue: Queue, has_room: Callable[[], bool], share: int) -> None:
         while True:
