@@ -5,7 +5,7 @@ from typing import Literal
 
 from asyncpg import Record
 
-from schemas.characters.character import CharacterDeleted
+from schemas.characters.character import CharacterCreated, CharacterDeleted
 from schemas.characters.stack import (
     LorebookLinked,
     LorebookUnlinked,
@@ -31,12 +31,22 @@ _TARGET_TABLES: dict[Target, str] = {"lorebook": "lorebooks", "mcpServer": "mcp_
 _LINK = "INSERT INTO character_links VALUES ($1, $2, $3, $4, $5, $6)"
 _UNLINK_ALL = "DELETE FROM character_links WHERE owner = $1 AND character_id = $2"
 
-_Events = LorebookLinked | LorebookUnlinked | McpServerLinked | McpServerUnlinked | CharacterDeleted
+_Events = (
+    CharacterCreated
+    | LorebookLinked
+    | LorebookUnlinked
+    | McpServerLinked
+    | McpServerUnlinked
+    | CharacterDeleted
+)
 
 
 def _apply(recorded: Recorded[_Events]) -> Iterator[Sql]:
     key = _, character_id = recorded.owner, recorded.aggregate_id
     match recorded.data:
+        case CharacterCreated(lorebook_ids=ids):
+            for id in ids:
+                yield Sql(_LINK, *key, id, link_id(character_id, id), "lorebook", recorded.time)
         case LorebookLinked(lorebook_id=id):
             yield Sql(_LINK, *key, id, link_id(character_id, id), "lorebook", recorded.time)
         case McpServerLinked(mcp_server_id=id):

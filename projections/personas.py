@@ -54,3 +54,10 @@ async def persona_rows(
         SELECT {PERSONA_VIEW} FROM personas WHERE owner = $1 AND coalesce(is_default = $2, true)
         ORDER BY lower(fields->>'name'), id LIMIT $3 + 1 OFFSET $4"""
     return await reader.fetch(query, reader.owner, is_default, limit, offset)
+
+
+async def persona_id_named(reader: Reader, name: str) -> str | None:
+    query = """
+        SELECT id FROM personas WHERE owner = $1 AND fields->>'name' = $2
+        ORDER BY is_default DESC, id LIMIT 1"""
+    return await reader.fetchval(query, reader.owner, name)

@@ -6,9 +6,9 @@ import re
 _SIGNATURES = {
     "image/png": re.compile(rb"\x89PNG\r\n\x1a\n"),
     "image/jpeg": re.compile(rb"\xff\xd8\xff"),
-    "image/gif": re.compile(rb"GIF8[79]a"),
+    "image/gif": re.compile(rb"GIF8[79]a.{3}[\x00-\x1f]", re.DOTALL),
     "image/webp": re.compile(rb"RIFF.{4}WEBP", re.DOTALL),
-    "image/avif": re.compile(rb".{4}ftypavi[fs]", re.DOTALL),
+    "image/avif": re.compile(rb"\0.{3}ftypavi[fs]", re.DOTALL),
 }
 
 

@@ -101,6 +101,7 @@ class CardOrigin(Shape):
 class CreateCharacter(Command):
     fields: CharacterFields
     stack: tuple[StackEntry, ...]
+    lorebook_ids: tuple[str, ...] = ()
     avatar: Asset | None = None
     origin: CardOrigin | None = None
 
@@ -120,6 +121,7 @@ class DeleteCharacter(Command):
 class CharacterCreated(Event):
     fields: CharacterFields
     stack: tuple[StackEntry, ...]
+    lorebook_ids: tuple[str, ...] = ()
     avatar: Asset | None = None
     origin: CardOrigin | None = None
 

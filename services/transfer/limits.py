@@ -16,4 +16,4 @@ MAX_MESSAGES = 500_000
 class OverLimit(Problem):
     def __init__(self, what: str, limit: int, unit: str) -> None:
         message = f"{what} is over the limit of {limit:,} {unit}."
-        super().__init__(413, "PAYLOAD_TOO_LARGE", message, {"limit": limit, "unit": unit})
+        super().__init__(413, "TOO_LARGE", message, {"limit": limit, "unit": unit})

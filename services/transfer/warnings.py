@@ -1,5 +1,9 @@
 """What an import could not take, in sentences for the user."""
 
+from collections.abc import Iterable
+
+from schemas.macros import unknown_macros
+
 _SHOWN = 100
 
 
@@ -10,6 +14,12 @@ class Warnings:
     def add(self, sentence: str | None) -> None:
         if sentence:
             self._sentences[sentence] = None
+
+    def name_unknown_macros(self, texts: Iterable[str]) -> None:
+        for name in unknown_macros("\n".join(texts)):
+            self.add(
+                f"The macro {{{{{name}}}}} is not supported, and reaches the model as written."
+            )
 
     def sentences(self) -> tuple[str, ...]:
         """Each warning once, in order; past a hundred, only their number."""

@@ -71,7 +71,7 @@ class CharacterState(Shape):
 def evolve(state: CharacterState, event: Events) -> CharacterState:
     match event:
         case CharacterCreated():
-            return CharacterState(phase="live", stack=event.stack)
+            return CharacterState(phase="live", stack=event.stack, lorebook_ids=event.lorebook_ids)
         case CharacterDeleted():
             return CharacterState(phase="deleted")
         case LorebookLinked(lorebook_id=id):
@@ -113,7 +113,11 @@ def _create(state: CharacterState, command: CreateCharacter) -> CharacterCreated
     if state.phase == "live":
         return None
     return CharacterCreated(
-        fields=command.fields, stack=command.stack, avatar=command.avatar, origin=command.origin
+        fields=command.fields,
+        stack=_bounded(stacks.with_books(command.stack, command.lorebook_ids, seed=command.id)),
+        lorebook_ids=command.lorebook_ids,
+        avatar=command.avatar,
+        origin=command.origin,
     )
 
 

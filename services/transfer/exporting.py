@@ -1,0 +1,66 @@
+"""Gathers a card, a book or a chat from the read models, as it is now."""
+
+from dataclasses import replace
+
+from projections.cast import load_cast
+from projections.characters import find_avatar, find_card_origin
+from projections.chats.chats import StoredChat
+from projections.chats.messages import whole_tree
+from projections.lorebooks import find_lorebook, find_lorebook_origin, load_entries
+from schemas.characters.cast import Cast
+from schemas.characters.character import CardOrigin
+from schemas.problems import NotFound
+from services.transfer.sillytavern.books import Book
+from services.transfer.sillytavern.card_files import CardFile
+from services.transfer.sillytavern.cards import Card
+from services.transfer.sillytavern.chat_writer import Transcript
+from shared.readmodels.reads import Reader
+from shared.scope import Scope
+
+
+async def gather_book(reader: Reader, id: str) -> Book:
+    book = await find_lorebook(reader, id)
+    if book is None:
+        raise NotFound("Lorebook", "LOREBOOK_NOT_FOUND")
+    entries = await load_entries(reader, id, with_origin=True)
+    origin = await find_lorebook_origin(reader, id)
+    return Book(book, origin, [(entry.fields, entry.origin) for entry in entries])
+
+
+async def gather_card(scope: Scope, id: str, *, with_avatar: bool, with_assets: bool) -> CardFile:
+    reader = await scope.read()
+    cast = await _cast(reader, id)
+    origin = await find_card_origin(reader, id) or CardOrigin()
+    avatar = await find_avatar(reader, id) if with_avatar else None
+    assets = origin.assets if with_assets else ()
+    return CardFile(
+        Card(cast.character, origin.extras, await _one_book(reader, cast, origin.lorebook_id)),
+        await scope.blobs.get(avatar.blob) if avatar else None,
+        {asset.path: await scope.blobs.get(asset.blob) for asset in assets},
+    )
+
+
+async def gather_chat(reader: Reader, chat: StoredChat) -> Transcript:
+    cast = await _cast(reader, chat.character_id, chat.fields.user_persona_id)
+    return Transcript(
+        header=chat.extras,
+        note=chat.fields.authors_note,
+        user_name=cast.persona.name if cast.persona else "User",
+        character_name=cast.character.name,
+        messages=[node.message for node in await whole_tree(reader, chat.id)],
+        head_id=chat.head_id,
+    )
+
+
+async def _cast(reader: Reader, character_id: str, persona_id: str | None = None) -> Cast:
+    if cast := await load_cast(reader, character_id, persona_id):
+        return cast
+    raise NotFound("Character", "CHARACTER_NOT_FOUND")
+
+
+async def _one_book(reader: Reader, cast: Cast, own_id: str | None) -> Book | None:
+    """A card holds one book, so the character's other books join the one that it came with."""
+    ids = [book.id for book in cast.books if book.scope == "character"]
+    books = [await gather_book(reader, id) for id in sorted(ids, key=lambda id: id != own_id)]
+    entries = [entry for book in books for entry in book.entries]
+    return replace(books[0], entries=entries) if books else None

@@ -1,0 +1,1 @@
+"""Readers and writers of SillyTavern's files. They are pure: bytes and shapes, no I/O."""

@@ -1,0 +1,1 @@
+"""Turns what the readers found into commands. Every step may be repeated."""
