@@ -20,7 +20,7 @@ from shared.log.events import Recorded
 from shared.scope import Scope
 from shared.workers.worker import Step, Worker
 
-_Deletions = PresetDeleted | LorebookDeleted
+_Deletions = PresetDeleted | LorebookDeleted | McpServerDeleted
 
 
 def drop_preset(owner: str, character_id: str, preset_id: str) -> DropPreset:

@@ -2,6 +2,7 @@
 
 from importlib import import_module
 from importlib.metadata import entry_points
+from keyword import iskeyword
 from typing import Any
 
 import click
@@ -20,6 +21,7 @@ COMMANDS = {
     "restore": "Fill an empty installation from a backup.",
     "users": "List, add, change and erase users.",
     "tokens": "Create, list and revoke personal tokens.",
+    "import": "Import cards, books, presets, chats, notes or a SillyTavern folder.",
 }
 
 
@@ -47,7 +49,7 @@ class LazyGroup(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            name = cmd_name.replace("-", "_")
+            name = f"{cmd_name}_" if iskeyword(cmd_name) else cmd_name.replace("-", "_")
             return getattr(import_module(f"services.cli.commands.{name}"), name)
         from services.features import load_extensions
 

@@ -104,8 +104,8 @@ def write_character_book(book: Book) -> JsonObject:
         entry = _write_entry((fields, origin), "character_book")
         if origin is None or origin.format != "character_book":
             entry = {"id": uid, "use_regex": False} | entry
-        entries.append({"extensions": {}} | entry)
-    return {"extensions": {}} | _write_head(book) | {"entries": entries}
+        entries.append({"extensions": JsonObject()} | entry)
+    return {"extensions": JsonObject()} | _write_head(book) | {"entries": entries}
 
 
 def _write_head(book: Book) -> JsonObject:

@@ -110,7 +110,7 @@ def _listed_assets(card: Card) -> list[JsonObject]:
 
 def _main_icon(card: Card) -> JsonObject:
     icons = [asset for asset in _listed_assets(card) if asset.get("type") == "icon"]
-    return min(icons, key=lambda icon: icon.get("name") != "main", default={})
+    return min(icons, key=lambda icon: icon.get("name") != "main", default=JsonObject())
 
 
 def _embedded_path(uri: str) -> str | None:

@@ -65,9 +65,9 @@ def _lines(chat: Transcript, path: list[StoredMessage]) -> Iterator[JsonObject]:
 
 
 def _line(chat: Transcript, message: StoredMessage, swipes: list[StoredMessage]) -> JsonObject:
-    line = _extra(message, "line")
+    line: JsonObject = _extra(message, "line")
     if not line:
-        imported = next(filter(None, (_extra(swipe, "line") for swipe in swipes)), {})
+        imported = next(filter(None, (_extra(swipe, "line") for swipe in swipes)), JsonObject())
         speaker = chat.user_name if message.role == "user" else chat.character_name
         shared = {k: v for k, v in imported.items() if k not in ("gen_started", "gen_finished")}
         line = {"name": message.name or speaker, "is_user": message.role == "user"}

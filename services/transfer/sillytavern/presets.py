@@ -147,8 +147,8 @@ def read_preset(document: JsonObject, warnings: Warnings) -> ChatPreset:
         warnings.add("The prompt order leaves out the chat history, so it was put last.")
         order[HISTORY] = Placement()
 
-    wording = {ours: document.get(theirs) for ours, theirs in _TEMPLATE_KEYS.items()}
-    wording = {name: text for name, text in wording.items() if isinstance(text, str)}
+    stated = {ours: document.get(theirs) for ours, theirs in _TEMPLATE_KEYS.items()}
+    wording: JsonObject = {name: text for name, text in stated.items() if isinstance(text, str)}
     templates = Templates(**(wording | _SQUASH.read(document, "The preset", warnings)[0]))
     sampling = Sampling(**_SAMPLING.read(document, "The preset", warnings)[0])
     return ChatPreset(texts, order, sampling, templates)
@@ -168,7 +168,9 @@ def _used_order(document: JsonObject) -> list[Any]:
     lists = [listed for listed in array_at(document, "prompt_order") if is_object(listed)]
     if any("identifier" in listed for listed in lists):
         return lists
-    used = min(lists, key=lambda li: str(li.get("character_id")) != _USED_ORDER, default={})
+    used = min(
+        lists, key=lambda li: str(li.get("character_id")) != _USED_ORDER, default=JsonObject()
+    )
     fallback = [{"identifier": identifier, "enabled": True} for identifier in DEFAULT_ORDER]
     return array_at(used, "order") or fallback
 

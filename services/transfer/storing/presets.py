@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from projections.cast import load_cast
+from schemas.base import JsonObject
 from schemas.characters.built_in import history_entry_id, history_preset, slot_preset
 from schemas.characters.character import ChangeCharacter, CharacterChanges
 from schemas.characters.preset import CreatePreset, PresetFields
@@ -71,5 +72,5 @@ async def apply_preset(scope: Scope, preset: StoredPreset, character_id: str) ->
     await scope.dispatch(ReplaceStack(id=character_id, entries=entries, keep=keep))
     sampling, templates = preset.source.sampling, preset.source.templates
     if (sampling, templates) != (cast.character.sampling, cast.character.templates):
-        changes = CharacterChanges(sampling=sampling, templates=templates)
-        await scope.dispatch(ChangeCharacter(id=character_id, changes=changes))
+        changes: JsonObject = {"sampling": sampling, "templates": templates}
+        await scope.dispatch(ChangeCharacter(id=character_id, changes=CharacterChanges(**changes)))
