@@ -4,6 +4,7 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
+from projections.chats.chats import persona_in_use
 from projections.personas import find_persona, persona_rows
 from schemas.characters.common import given
 from schemas.characters.persona import (
@@ -15,6 +16,7 @@ from schemas.characters.persona import (
     RemovePersona,
     UserPersona,
 )
+from schemas.problems import Problem
 from services.characters.problems import found
 from shared.http.call import Call
 from shared.http.paging import Paging, paged
@@ -62,6 +64,9 @@ async def update_persona(call: Call, persona_id: str, body: PersonaChanges) -> U
 @routes.delete("/user-personas/{persona_id}")
 async def delete_persona(call: Call, persona_id: str) -> None:
     """Delete a persona, unless a chat uses it or it is the only one."""
+    if await persona_in_use(await call.read(), persona_id):
+        message = "A chat uses this persona. Give that chat another persona, or delete it."
+        raise Problem(409, "USER_PERSONA_IN_USE", message)
     await call.dispatch(RemovePersona(id=PERSONAS_ID, persona_id=persona_id))
 
 

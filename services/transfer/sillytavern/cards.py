@@ -83,8 +83,10 @@ class Card:
 def is_card(document: JsonObject) -> bool:
     if str(document.get("spec")).startswith("chara_card") or "char_name" in document:
         return True
-    named = document if "name" in document else object_at(document, "data")
-    return "name" in named and (len(named) == 1 or any(field.key in named for field in _V1[1:]))
+    return any(
+        "name" in level and (len(level) == 1 or any(field.key in level for field in _V1[1:]))
+        for level in (document, object_at(document, "data"))
+    )
 
 
 def read_card(document: JsonObject, fallback_name: str, warnings: Warnings) -> Card:
