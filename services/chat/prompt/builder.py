@@ -23,11 +23,13 @@ from services.chat.prompt.tokens import tool_tokens
 _RETRY_TRIGGERS = frozenset({"swipe", "regenerate"})
 _CARD_FIELDS = ("description", "personality", "scenario", "persona")
 _TRIES_WITH_LORE = 4
+_LARGE_HISTORY = 100_000
 
 
 async def prepare_prompt(inputs: PromptInputs, turn: Turn) -> Prompt:
-    """Build in a thread if a user's regular expressions could hold up the event loop."""
-    if any(book.may_run_patterns for tier in inputs.books for book in tier):
+    """Build in a thread if regular expressions or sheer size could hold up the event loop."""
+    is_large = sum(len(message.content) for message in inputs.messages) > _LARGE_HISTORY
+    if is_large or any(book.may_run_patterns for tier in inputs.books for book in tier):
         return await asyncio.to_thread(build_prompt, inputs, turn)
     return build_prompt(inputs, turn)
 

@@ -19,6 +19,7 @@ DEFAULT_SCAN_DEPTH = 2
 MAX_PATTERN_SIZE_PER_BOOK = 200_000
 # Indexing only a key's start bounds how many keys can end at one place in a text.
 _ANCHOR_LENGTH = 16
+_SLICE = 4096
 _SOURCES = {
     "match_persona_description": "persona",
     "match_character_description": "description",
@@ -101,8 +102,14 @@ class Book:
 
     def mentioned_in(self, text: str) -> set[Entry]:
         """Every indexed entry with a primary key in `text`, and perhaps some more."""
-        hits = self._automaton.find_matches_as_indexes(text.casefold(), overlapping=True)
-        return {entry for anchor in {hit[0] for hit in hits} for entry in self._anchored[anchor]}
+        folded = text.casefold()
+        anchors: set[int] = set()
+        # In slices, since every hit is listed and a text may have sixteen for each character.
+        for start in range(0, len(folded), _SLICE):
+            piece = folded[start : start + _SLICE + _ANCHOR_LENGTH]
+            hits = self._automaton.find_matches_as_indexes(piece, overlapping=True)
+            anchors.update(hit[0] for hit in hits)
+        return {entry for anchor in anchors for entry in self._anchored[anchor]}
 
 
 def _without_decorators(fields: LoreEntryFields) -> tuple[str, tuple[str, ...]]:

@@ -1,6 +1,5 @@
 """Activation, pass by pass: keys, groups, chance and the budget, then recursion."""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -10,15 +9,14 @@ from typing import NamedTuple
 from schemas.prompts import LoreTimer, Part
 from services.chat.prompt.lore import groups
 from services.chat.prompt.lore.book import Book, Entry
-from services.chat.prompt.lore.scan import NO_KEY, Line, Scanner, Verdict
+from services.chat.prompt.lore.scan import NO_KEY, Line, OutOfTime, Scanner, Verdict
 from services.chat.prompt.lore.timers import Timers
 from services.chat.prompt.macros import Expander
 from services.chat.prompt.tokens import count_tokens
 
 BUDGET_PERCENT = 25
-MATCHING_SECONDS = 1.0
-"""Processor time after which a prompt makes do with the entries found so far."""
 MAX_LISTED = 1000
+_OUT_OF_TIME = "Matching lore took too long and was cut short."
 _NO_ROOM = "The context has no room for it."
 
 
@@ -93,7 +91,6 @@ class _Engine:
         self._settled_groups: set[str] = set()
         self._budget = max(1, int(situation.context_tokens * BUDGET_PERCENT / 100 + 0.5))
         self._room = situation.room
-        self._deadline = time.thread_time() + MATCHING_SECONDS
 
     def run(self) -> Lore:
         lore, books = self._lore, self._lore.books
@@ -134,10 +131,11 @@ class _Engine:
         """`level` is the open recursion level, and None in the first pass."""
         candidates: dict[Entry, str] = {}
         for entry in sorted(entries, key=self._priority):
-            if time.thread_time() > self._deadline:
-                self._lore.warnings.append("Matching lore took too long and was cut short.")
-                break
-            holds, reason = self._judge(entry, level)
+            try:
+                holds, reason = self._judge(entry, level)
+            except OutOfTime:
+                holds, reason = False, _OUT_OF_TIME
+                self._lore.warnings[:] = [_OUT_OF_TIME]
             if holds:
                 candidates[entry] = reason if level is None else f"Found by recursion. {reason}"
             else:

@@ -58,7 +58,8 @@ class Pattern:
     def occurs_in(self, text: str) -> bool:
         find = self.compiled.match if self.at_start else self.compiled.search
         try:
-            return find(text, timeout=SEARCH_SECONDS, concurrent=True) is not None
+            # Keeping the interpreter lock is cheaper than winning it back for each of many keys.
+            return find(text, timeout=SEARCH_SECONDS, concurrent=False) is not None
         except (TimeoutError, MemoryError):
             raise TooCostly from None
 

@@ -3,7 +3,7 @@
 import re
 import string
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from schemas.characters.lorebook import SelectiveLogic
@@ -14,10 +14,17 @@ from services.chat.prompt.tokens import count_tokens
 
 PATTERN_SECONDS = 0.25
 """Processor time after which a prompt tries no more regular expressions."""
+MATCHING_SECONDS = 1.0
+"""Processor time after which a prompt makes do with the entries found so far."""
+MAX_SCANNED_CHARACTERS = 200_000
 
 _MARK = "\x01"
 _WORD = frozenset(string.ascii_letters + string.digits + "_")
 _SPACE = re.compile(r"\s")
+
+
+class OutOfTime(Exception):
+    pass
 
 
 class Line(NamedTuple):
@@ -49,12 +56,12 @@ class Scanner:
     def __init__(self, lines: Sequence[Line], token_limit: int, macros: Expander) -> None:
         self.too_costly: dict[str, Entry] = {}
         """The patterns that were given up, each with an entry that has it."""
-        self._newest_first = lines[::-1]
+        self._newest_first = list(_within_size(reversed(lines)))
         self._token_limit = token_limit
         self._macros = macros
         self._recursion: list[str] = []
         self._texts: dict[tuple[_View, bool], str] = {}
-        self._deadline = time.thread_time() + PATTERN_SECONDS
+        self._started = time.thread_time()
 
     def widest_text(self, book: Book) -> str:
         """Holds whatever any entry of the book scans before recursion."""
@@ -93,21 +100,26 @@ class Scanner:
     def score(self, book: Book, entry: Entry) -> int:
         """Key hits, for a group that keeps its best matches. Only wanted secondary keys count."""
         fields = entry.fields
-        primary = sum(self._occurs(book, entry, key) for key in fields.keywords)
-        secondary = [self._occurs(book, entry, key) for key in fields.secondary_keywords]
+        try:
+            primary = sum(self._occurs(book, entry, key) for key in fields.keywords)
+            secondary = [self._occurs(book, entry, key) for key in fields.secondary_keywords]
+        except OutOfTime:
+            return 0
         logic = fields.selective_logic
         if logic == SelectiveLogic.AND_ANY or (logic == SelectiveLogic.AND_ALL and all(secondary)):
             return primary + sum(secondary)
         return primary
 
     def _occurs(self, book: Book, entry: Entry, written: str) -> bool:
+        if (spent := time.thread_time() - self._started) > MATCHING_SECONDS:
+            raise OutOfTime
         fields = entry.fields
         key = (written if entry.is_plain else self._macros.expand(written)).strip()
         if not key:
             return False
         if not entry.is_plain and looks_like_pattern(key):
             try:
-                if key in self.too_costly or time.thread_time() > self._deadline:
+                if key in self.too_costly or spent > PATTERN_SECONDS:
                     raise TooCostly
                 if key == written.strip() and key not in book.patterns:
                     raise TooCostly
@@ -151,6 +163,16 @@ class Scanner:
                     return count
                 has_one = True
         return len(self._newest_first)
+
+
+def _within_size(lines: Iterable[Line]) -> Iterator[Line]:
+    room = MAX_SCANNED_CHARACTERS
+    for line in lines:
+        if len(line.text) >= room:
+            yield line._replace(text=line.text[-room:])
+            return
+        room -= len(line.text)
+        yield line
 
 
 def _has_word(text: str, word: str) -> bool:
