@@ -40,7 +40,8 @@ async def warm_up(scope: Scope, target: ToolTarget) -> ToolOutcome | None:
 async def run_tool(
     scope: Scope, target: ToolTarget, arguments: JsonObject, timeout_ms: int
 ) -> ToolOutcome:
-    activity = Activity("tool", target.tool, {"provider": "mcp" if target.server_id else "builtin"})
+    activity = Activity("tool", target.tool, input=arguments)
+    activity.facts.update(provider="mcp" if target.server_id else "builtin", outcome="canceled")
     with observed(scope.runtime.context.observers, activity):
         try:
             async with asyncio.timeout(timeout_ms / 1000):
@@ -54,6 +55,7 @@ async def run_tool(
                 "TIMEOUT", f"The tool did not answer within {timeout_ms} ms.{doubt}"
             )
         activity.facts["outcome"] = "failed" if "error" in outcome.results else "success"
+        activity.output = outcome.results
         return outcome
 
 

@@ -72,7 +72,9 @@ def call(name, arguments):
         case "flood":
             return text("x" * arguments["size"])
         case "garble":
-            return text("a\0b\ud800c")
+            with writing:
+                os.write(1, b"caf\xe9 is not UTF-8\n")
+            return text(f"a{chr(arguments['code'])}b")
         case "spawn":
             return text(str(subprocess.Popen(["sleep", "60"]).pid))
         case "crash":
