@@ -1,5 +1,6 @@
 """The presets that Hearthlog makes by itself, the first time a stack needs one."""
 
+from schemas.base import JsonObject
 from schemas.characters.common import derived_id
 from schemas.characters.preset import CreatePreset, PresetFields, PresetKind
 from schemas.characters.stack import Slot, StackEntry
@@ -20,6 +21,12 @@ _MAIN_PROMPT = "Write {{char}}'s next reply in a fictional chat between {{char}}
 
 def history_preset(owner: str) -> CreatePreset:
     return _built_in(owner, "history", "history", "Chat History")
+
+
+def full_history_preset(owner: str) -> CreatePreset:
+    """SillyTavern sends as much history as fits, so the context size should be what cuts it."""
+    config = {"messageLimit": 20_000}
+    return _built_in(owner, "full_history", "history", "Full Chat History", config=config)
 
 
 def tools_preset(owner: str) -> CreatePreset:
@@ -53,7 +60,12 @@ def history_entry_id(character_id: str) -> str:
 
 
 def _built_in(
-    owner: str, key: str, kind: PresetKind, title: str, content: str | None = None
+    owner: str,
+    key: str,
+    kind: PresetKind,
+    title: str,
+    content: str | None = None,
+    config: JsonObject | None = None,
 ) -> CreatePreset:
-    fields = PresetFields(title=title, kind=kind, content=content, built_in=True)
+    fields = PresetFields(title=title, kind=kind, content=content, built_in=True, config=config)
     return CreatePreset(id=derived_id(owner, "preset", key), fields=fields)

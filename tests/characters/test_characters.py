@@ -71,3 +71,12 @@ def test_racing_defaults_leave_one(api, make):
         list(pool.map(lambda n: make("/user-personas", name=f"P{n}", isDefault=True), range(8)))
     assert len(defaults(api)) == 1
     assert len(api.get("/user-personas?isDefault=false").json()) == 8
+
+
+def test_a_persona_is_in_use_until_its_chat_goes_with_the_character(api, make):
+    ada, sam = make("/characters", name="Ada")["id"], make("/user-personas", name="Sam")["id"]
+    make("/chats", characterId=ada, userPersonaId=sam)
+    assert refusal(api.delete(f"/user-personas/{sam}")) == (409, "USER_PERSONA_IN_USE")
+    api.delete(f"/characters/{ada}")
+    assert api.get("/chats").json() == []
+    assert api.delete(f"/user-personas/{sam}").status_code == 204

@@ -117,7 +117,7 @@ def test_a_preset_becomes_the_stack_without_its_secrets(api, upload):
         ("Terse: Rules", True),
         ("Character Description", True),
         ("Terse: Main", True),
-        ("Chat History", True),
+        ("Full Chat History", True),
         ("Terse: Aside", True),
         ("Terse: Unused", False),
         ("Coast", True),

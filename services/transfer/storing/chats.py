@@ -12,7 +12,7 @@ from schemas.characters.persona import PERSONAS_ID, AddPersona, PersonaFields
 from schemas.chat import ChatNotFound
 from schemas.chat.bulk import import_commands
 from schemas.chat.commands import CreateChat
-from schemas.chat.settings import ChatFields, HistoryConfig
+from schemas.chat.settings import ChatFields
 from schemas.problems import Invalid, NotFound
 from services.transfer.identity import Identity, identify
 from services.transfer.sillytavern.card_files import CardFile
@@ -23,9 +23,6 @@ from services.transfer.storing.cards import store_card
 from services.transfer.warnings import Warnings
 from shared.ids import derived_id
 from shared.scope import Scope
-
-# SillyTavern sends as much history as fits, so the context size should be what cuts it.
-_HISTORY = HistoryConfig(message_limit=1000)
 
 
 async def store_chat(
@@ -59,7 +56,6 @@ async def store_chat(
         id=id,
         character_id=character.id,
         fields=fields,
-        history=_HISTORY,
         extras=log.header,
         created_at=messages[0].created_at if messages else None,
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from projections.cast import load_cast
 from schemas.base import JsonObject
-from schemas.characters.built_in import history_entry_id, history_preset, slot_preset
+from schemas.characters.built_in import full_history_preset, history_entry_id, slot_preset
 from schemas.characters.character import ChangeCharacter, CharacterChanges
 from schemas.characters.preset import CreatePreset, PresetFields
 from schemas.characters.stack import Placement, ReplaceStack, StackEntry
@@ -56,7 +56,7 @@ async def store_preset(
         is_new |= identity.is_new
     for identifier in [each for each in preset.order if each not in ids]:
         slot = SLOTS.get(identifier)
-        built_in = slot_preset(scope.owner, slot) if slot else history_preset(scope.owner)
+        built_in = slot_preset(scope.owner, slot) if slot else full_history_preset(scope.owner)
         await scope.dispatch(built_in)
         ids[identifier] = built_in.id
     return StoredPreset(preset, ids, is_new)
