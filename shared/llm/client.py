@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, TypeVar
 import msgspec
 import tenacity
 
-from schemas.llm import Endpoint, ModelError, ModelReply, ModelRequest, Sent
+from schemas.base import JsonObject
+from schemas.llm import Dialect, Endpoint, ModelError, ModelReply, ModelRequest, Sent
 from shared.llm.body import build_body
 from shared.llm.dialects import KnownDialects, adapt
 from shared.llm.failures import Refusal, not_understood
@@ -86,6 +87,12 @@ class ModelClient:
         if sent.dialect != known:
             self._dialects.remember(endpoint, request.model, sent.dialect)
         return reply
+
+    async def resend(self, endpoint: Endpoint, body: JsonObject) -> ModelReply:
+        """Send a recorded body to the endpoint's own model, changing nothing else."""
+        sent = Sent(body=msgspec.json.encode(body | {"model": endpoint.model}), dialect=Dialect())
+        request = ModelRequest(model=endpoint.model, messages=())
+        return await self._attempt(endpoint, request, sent, None)
 
     async def models(self, endpoint: Endpoint) -> list[str]:
         listed = await self._fetch(endpoint, "models", None, _MODELS, "a model list")

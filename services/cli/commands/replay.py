@@ -1,4 +1,5 @@
 from datetime import datetime
+from difflib import unified_diff
 from typing import Any
 
 import click
@@ -6,6 +7,7 @@ import msgspec
 
 from services.accounts.users import owner_for
 from services.cli.operating import json_option, parse_time, print_json, printable, with_runtime
+from services.cli.past_runs import model_calls, send_again
 from services.operations.history import Filter
 from services.operations.replay import Consequence, causal_tree, states_of
 from shared.log.events import Recorded
@@ -91,6 +93,36 @@ async def request(
         return
     for root in roots:
         _print_tree(root, roots[0].event.time, 0)
+
+
+@replay.command()
+@click.argument("run_id")
+@click.option("--call", type=click.IntRange(1), help="Which model call.  [default: the last]")
+@click.option("--model", help="Send it again to this model of AI_PROVIDER, and compare.")
+@user_option
+@json_option
+@with_runtime
+async def run(
+    runtime: Runtime, run_id: str, call: int | None, model: str | None, owner: str, as_json: bool
+) -> None:
+    """Print the exact body that a run sent to its model."""
+    calls = await model_calls(runtime, owner, run_id)
+    if (call or 1) > len(calls):
+        raise click.ClickException(f"This run has {len(calls)} recorded model calls.")
+    request, recorded = calls[(call or 0) - 1]
+    if model is None:
+        click.echo(msgspec.json.encode(request) if as_json else bytes(request.body))
+        return
+    replayed = await send_again(request, model)
+    if as_json:
+        print_json({"recorded": recorded, "replayed": replayed, "same": recorded == replayed})
+    elif recorded == replayed:
+        click.echo(printable(f"{model} gave the same reply:\n{replayed}"))
+    else:
+        lines = unified_diff(
+            recorded.splitlines(), replayed.splitlines(), "recorded", model, lineterm="", n=1000
+        )
+        click.echo(printable("\n".join(lines)))
 
 
 def _step(number: int, recorded: Recorded[Any], state: Any) -> dict[str, Any]:

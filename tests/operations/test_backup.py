@@ -1,0 +1,101 @@
+import json
+import shutil
+import zipfile
+from types import SimpleNamespace
+
+import pytest
+
+from services.operations.archive import open_archive
+from shared.settings import SetupError
+from tests.support.chats import ChatClient, ok
+from tests.support.scripted_model import Gate, Reply, ScriptedModel
+from tests.support.stack import Stack
+from tests.support.vault import attach, capture, download, save, settled
+
+
+def answers(api, chat):
+    paths = ["/auth/me", "/library", "/items/pending", "/characters", "/llm-connections"]
+    return [ok(api.get(path)) for path in [*paths, f"{chat.path}/messages", f"{chat.path}/runs"]]
+
+
+@pytest.fixture(scope="module")
+def backup(tmp_path_factory):
+    """Taken while one turn was open."""
+    folder = tmp_path_factory.mktemp("backup")
+    with ScriptedModel() as model:
+        with Stack(folder) as stack:
+            api = stack.client("keeper")
+            model.connect(api)
+            attachment = attach(api, save(api), b"attached bytes")
+            settled(api, capture(api))
+            finished, open_chat = ChatClient.create(api), ChatClient.create(api)
+            model.queue("x" * 300_000, Reply("Half", gate := Gate(), " and the rest"))
+            finished.say("Hello")
+            open_run = open_chat.start("Hello")
+            gate.reached.wait()
+            result = stack.cli("backup", folder / "backup.zip")
+            assert result.returncode == 0, result.stderr
+            expected = answers(api, finished)
+            gate.open()
+        yield SimpleNamespace(
+            file=folder / "backup.zip",
+            key=stack.data_dir / "secret.key",
+            **{name: value for name, value in locals().items() if name != "folder"},
+        )
+
+
+def test_a_restore_gives_the_same_answers_and_repeats_nothing(backup, tmp_path):
+    stack, calls = Stack(tmp_path), len(backup.model.requests)
+    restored = stack.cli("restore", backup.file, "--partitions", 3)
+    assert restored.returncode == 0, restored.stderr
+    shutil.copy(backup.key, stack.data_dir)
+    assert "already a log" in stack.cli("restore", backup.file).stderr
+    with stack:
+        api = stack.client("keeper")
+        run = backup.open_chat.through(api).ended(backup.open_run)
+        assert run["status"] == "failed" and "restored" in run["error"]
+        assert answers(api, backup.finished) == backup.expected
+        assert download(api, backup.attachment).content == b"attached bytes"
+        assert len(ok(api.get("/status"))["partitions"]) == 3
+        assert len(backup.model.requests) == calls
+        backup.model.queue("Still here.")
+        assert backup.open_chat.through(api).say("Again")["content"] == "Still here."
+        assert backup.model.api_key in backup.model.requests[-1].headers["Authorization"]
+        assert stack.cli("rebuild").returncode == stack.cli("verify").returncode == 0
+
+
+def test_without_the_key_only_the_secrets_are_lost(backup, tmp_path):
+    stack = Stack(tmp_path)
+    stack.cli("restore", backup.file)
+    with stack:
+        api = stack.client("keeper")
+        assert answers(api, backup.finished) == backup.expected
+        assert "Enter it again" in backup.finished.through(api).post("/turns", content="Hi").text
+
+
+def test_a_backup_is_private_and_holds_no_key(backup):
+    with zipfile.ZipFile(backup.file) as file:
+        everything = b"".join(map(file.read, file.namelist()))
+        assert json.loads(file.read("manifest.json"))["secrets"] == 1
+    assert backup.model.api_key.encode() not in everything
+    assert backup.key.read_bytes() not in everything
+    assert backup.file.stat().st_mode & 0o077 == 0
+
+
+def test_a_damaged_backup_is_refused_before_anything_is_written(backup, tmp_path):
+    (tmp_path / "cut.zip").write_bytes(backup.file.read_bytes()[:-100])
+    stack = Stack(tmp_path)
+    refused = stack.cli("restore", tmp_path / "cut.zip")
+    assert refused.returncode == 1 and "damaged" in refused.stderr
+    assert not stack.data_dir.exists()
+
+
+def test_a_flipped_byte_in_any_member_is_found(backup, tmp_path):
+    with zipfile.ZipFile(backup.file) as file:
+        members = file.infolist()
+    for member in members:
+        data = bytearray(backup.file.read_bytes())
+        data[member.header_offset + 30 + len(member.filename) + member.compress_size // 2] ^= 0xFF
+        (tmp_path / "flipped.zip").write_bytes(data)
+        with pytest.raises(SetupError, match="damaged"), open_archive(tmp_path / "flipped.zip"):
+            pass
