@@ -1,7 +1,7 @@
 """Messages form a tree. The active path runs from a root to the chat's head."""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import msgspec
 
@@ -11,6 +11,7 @@ from schemas.problems import NotFound
 from schemas.prompts import Memory
 
 MAX_MESSAGES_PER_EVENT = 1000
+_MAX_DEPTH = 64
 
 
 class MessageNotFound(NotFound):
@@ -62,9 +63,19 @@ def parse_arguments(text: str) -> Any:
     if "\\u0000" in text:
         return text
     try:
-        return msgspec.json.decode(text)
+        value = msgspec.json.decode(text)
     except (msgspec.DecodeError, RecursionError):
         return text
+    return value if _fits(value, _MAX_DEPTH) else text
+
+
+def _fits(value: Any, depth: int) -> bool:
+    """What nests just short of the recursion limit here would pass it when sent to a client."""
+    if isinstance(value, dict):
+        value = list(cast("JsonObject", value).values())
+    if not isinstance(value, list):
+        return True
+    return depth > 0 and all(_fits(item, depth - 1) for item in cast("list[Any]", value))
 
 
 class Message(Shape):

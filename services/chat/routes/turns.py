@@ -1,7 +1,7 @@
 """Taking a turn, and the three ways to get its answer: waiting, streaming and polling."""
 
 from collections.abc import AsyncGenerator
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from typing import Any
 
 from starlette.responses import Response
@@ -14,7 +14,7 @@ from schemas.chat.commands import RetryTurn, StartTurn
 from schemas.chat.messages import Message, StoredMessage
 from schemas.chat.runs import Run
 from schemas.chat.views import run_after
-from schemas.problems import Problem
+from schemas.problems import Problem, Unavailable
 from services.chat.decider import CHAT
 from services.chat.decider.state import ChatState
 from services.chat.routes.messages import locate
@@ -25,7 +25,8 @@ from shared.http.sse import KEEP_ALIVE, MEDIA_TYPE, EventStream
 from shared.ids import derived_id
 from shared.log.aggregate import Outcome
 from shared.log.events import Recorded
-from shared.log.live import Notice
+from shared.log.live import Feed, Notice
+from shared.workers.attempts import patiently
 
 routes = Routes("Turns")
 
@@ -124,18 +125,23 @@ async def _stream(call: Call, command: StartTurn | RetryTurn) -> AsyncGenerator[
 async def _wait(call: Call, command: StartTurn | RetryTurn) -> Message:
     async with call.follow(KIND, command.id, signals=False) as feed:
         begun = await _begin(call, command)
-        if isinstance(begun, LoggedRun):
-            items = feed.items(begun.last_sequence - 1)
-        else:
-            items = feed.items(begun.sequence, replay=False)
-        async with aclosing(items):
-            async for item in items:
-                if isinstance(item, Recorded) and isinstance(item.data, events.TurnEnded):
-                    return _reply_of(item)
-                if isinstance(item, Recorded) and isinstance(item.data, events.ChatDeleted):
-                    raise ChatNotFound
-                if item is Notice.QUIET and await call.request.is_disconnected():
-                    break
+        is_resent = isinstance(begun, LoggedRun)
+        after = begun.last_sequence - 1 if is_resent else begun.sequence
+        with suppress(Unavailable):
+            return await _end_of_run(call, feed, after, replay=is_resent)
+        # The turn is accepted and will end. A 503 now would invite the client to send it twice.
+        return await patiently(call.runtime, lambda: _end_of_run(call, feed, after, replay=True))
+
+
+async def _end_of_run(call: Call, feed: Feed, after: int, *, replay: bool) -> Message:
+    async with aclosing(feed.items(after, replay=replay)) as items:
+        async for item in items:
+            if isinstance(item, Recorded) and isinstance(item.data, events.TurnEnded):
+                return _reply_of(item)
+            if isinstance(item, Recorded) and isinstance(item.data, events.ChatDeleted):
+                raise ChatNotFound
+            if item is Notice.QUIET and await call.request.is_disconnected():
+                break
     raise Problem(499, "CLIENT_GONE", "The client has left. The turn goes on.")
 
 

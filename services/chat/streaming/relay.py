@@ -80,6 +80,7 @@ class Relay:
 
     async def chunks(self, *, one_run: bool = False) -> AsyncGenerator[bytes]:
         """Until the chat is deleted, or with `one_run` until the open run ends."""
+        last = (events.ChatDeleted, events.TurnEnded) if one_run else events.ChatDeleted
         joins = self._start.recorded is None
         if joins:
             async for chunk in self._catch_up():
@@ -89,7 +90,7 @@ class Relay:
                 if isinstance(item, Recorded):
                     if chunk := b"".join(self._passing(item)):
                         yield chunk
-                    if isinstance(item.data, events.TurnEnded if one_run else events.ChatDeleted):
+                    if isinstance(item.data, last):
                         return
                 elif isinstance(item, Signal) and (cursor := self._cursor):
                     delta = decode_delta(item.data)
