@@ -22,7 +22,7 @@ from tests.chat.builders import (
 )
 from tests.support.deciders import given
 
-RECORD = RequestRecord(sha256="", frame=("", ""), messages=(), parts=())
+RECORD = RequestRecord(sha256="", body=(), parts=())
 
 
 def idle():

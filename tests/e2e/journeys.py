@@ -1,0 +1,20 @@
+"""What a person does before the moment that a test is about."""
+
+from tests.support.chats import ok
+from tests.support.waiting import eventually
+
+TIME_SERVER = {"name": "Time", "command": "mcp-server-time", "args": ["--local-timezone", "UTC"]}
+
+
+def give_time_server(chat):
+    server = ok(chat.api.post("/mcp-servers", json=TIME_SERVER))
+    link = {"mcpServerId": server["id"]}
+    ok(chat.api.post(f"/characters/{chat.character_id}/mcp-servers", json=link))
+
+
+def keep_note(api, text):
+    """Save a note, wait for its enrichment and confirm it."""
+    path = f"/items/{ok(api.post('/items', json={'rawText': text}))['id']}"
+    eventually(lambda: ok(api.get(path))["status"] == "READY_TO_CONFIRM")
+    ok(api.patch(path, json={"action": "confirm"}))
+    return ok(api.get(path))
