@@ -101,6 +101,14 @@ def test_a_hopeless_file_is_explained(file, reason):
         read(file)
 
 
+@pytest.mark.parametrize("is_enabled", [True, False])
+def test_both_spellings_of_an_entrys_switch(is_enabled):
+    world = {"entries": {"0": {"key": [], "disable": not is_enabled}}}
+    embedded = {"entries": [{"keys": [], "enabled": is_enabled}]}
+    for book in (world, embedded):
+        assert read(book)[0].entries[0][0].is_enabled is is_enabled
+
+
 def test_a_path_that_leaves_the_archive_is_dropped():
     file, warnings = read(st.zipped({"card.json": CARD, "../x": b"1", "/y": b"2", "a/z": b"3"}))
     assert file.assets == {"a/z": b"3"}

@@ -1,26 +1,22 @@
 """`hearthlog import`: files and folders, straight into the log of a running installation."""
 
+import itertools
+import sys
 from collections import Counter
 from pathlib import Path
 
 import click
 import msgspec
-import uvloop
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from projections.accounts import all_profiles
 from schemas.accounts import INSTALLATION, Identity, Profile
 from schemas.problems import Problem
 from services.accounts.settings import SignInSettings
 from services.accounts.users import open_account, owner_for
-from services.cli.data_folder import DataFolder
-from services.cli.options import data_dir_option, find_servers
-from services.features import load_extensions
+from services.cli.operating import printable, progress_bar, with_runtime
 from services.transfer.folder_import import FileReport
 from services.transfer.local_files import plan_import
-from shared.logs import configure_logging
-from shared.runtime import Runtime, open_runtime
+from shared.runtime import Runtime
 from shared.settings import SetupError
 
 
@@ -28,18 +24,26 @@ from shared.settings import SetupError
 @click.argument("paths", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
 @click.option("--user", help="Whose they become.  [default: DEV_USER_ID, or the only user]")
 @click.option("--character", help="The id of the character that chats, presets and books are for.")
-@data_dir_option
-def import_(
-    paths: tuple[Path, ...], user: str | None, character: str | None, folder: DataFolder
+@with_runtime
+async def import_(
+    runtime: Runtime, paths: tuple[Path, ...], user: str | None, character: str | None
 ) -> None:
     """Import character cards, lorebooks, presets, chats, notes or a SillyTavern user folder.
 
     A second run adds nothing, and finishes one that was interrupted. The exit status is 1 if a
     file could not be imported.
     """
-    find_servers(folder)
-    configure_logging("ERROR", "import")
-    summary = uvloop.run(_import_all(paths, user, character))
+    scope = runtime.scope(await _owner(runtime, user))
+    plans = [plan_import(scope, path, character) for path in paths]
+    total = sum(len(plan.paths) for plan in plans)
+    summary, done = _Summary(), itertools.count(1)
+    with progress_bar("Importing") as progress:
+        for plan in plans:
+            async for report in plan.run():
+                _remark(*summary.take(report))
+                progress(next(done), total)
+            if plan.notice:
+                _remark(plan.notice)
     click.echo(summary)
     if summary.failed:
         raise SystemExit(1)
@@ -70,23 +74,10 @@ class _Summary:
         return "\n".join(lines + failures) or "There were no files to import."
 
 
-async def _import_all(paths: tuple[Path, ...], user: str | None, character: str | None) -> _Summary:
-    summary = _Summary()
-    console = Console(stderr=True)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    async with open_runtime(load_extensions()) as runtime:
-        scope = runtime.scope(await _owner(runtime, user))
-        plans = [plan_import(scope, path, character) for path in paths]
-        with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
-            bar = progress.add_task("Importing", total=sum(len(plan.paths) for plan in plans))
-            for plan in plans:
-                async for report in plan.run():
-                    for line in summary.take(report):
-                        console.out(_printable(line), highlight=False)
-                    progress.advance(bar)
-                if plan.notice:
-                    console.out(_printable(plan.notice), highlight=False)
-    return summary
+def _remark(*lines: str) -> None:
+    for line in lines:
+        # The progress bar takes over `sys.stderr`, to keep these lines above itself.
+        print(printable(line), file=sys.stderr)
 
 
 async def _owner(runtime: Runtime, user: str | None) -> str:
@@ -94,15 +85,11 @@ async def _owner(runtime: Runtime, user: str | None) -> str:
     if sign_in.auth_mode == "dev" and (name := user or sign_in.dev_user_id):
         await open_account(runtime.scope(owner_for(name)), Identity(dev_user_id=name))
         return owner_for(name)
+    await runtime.caught_up()
     rows = await all_profiles(await runtime.scope(INSTALLATION).read(), None, 0)
     profiles = [msgspec.json.decode(row[0], type=Profile) for row in rows]
     chosen = [profile for profile in profiles if not user or user in (profile.id, profile.email)]
     if len(chosen) == 1:
         return owner_for(chosen[0].id)
     known = ", ".join(f"{each.id} ({each.display_name or each.email})" for each in profiles[:20])
-    raise SetupError(_printable(f"Choose a user with --user. There are: {known or 'none yet'}."))
-
-
-def _printable(text: str) -> str:
-    """Names come from files, and must not steer the terminal."""
-    return "".join(character if character.isprintable() else "?" for character in text)
+    raise SetupError(printable(f"Choose a user with --user. There are: {known or 'none yet'}."))

@@ -61,7 +61,7 @@ class Layout:
             for key in level.keys() & fields.keys():
                 (field, is_bulky), raw = fields[key], level[key]
                 try:
-                    if raw is not field.default:
+                    if raw is not None:
                         values[field.attribute] = field.value_of(raw)
                 except ValueError as error:
                     warnings.add(f"{label}: {key} is {error} ({raw!r:.40}) and was ignored.")
