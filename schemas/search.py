@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from schemas.accounts import Language
 from schemas.base import Request, Shape
 from schemas.vault.api import TagRef
 from schemas.vault.items import MAX_NOTE_CHARS, MAX_TITLE_CHARS, SourceType
@@ -77,13 +78,7 @@ class SearchResult(Shape):
     """Why the search or the answer is less than what was asked for."""
 
 
-class QueryVector(Shape):
-    vector: list[float]
-    min_similarity: float
-    """A passage that is less similar than this is no evidence."""
-
-
-class EmbedQuery(Request[QueryVector]):
+class EmbedQuery(Request[list[float]]):
     """Refused, with the reason, while there is no embedding model for this query."""
 
     query: str
@@ -94,7 +89,7 @@ class WriteAnswer(Request[str]):
 
     query: str
     evidence: list[Evidence]
-    language: str | None
+    language: Language | None
 
 
 class SearchVaultArguments(Shape):

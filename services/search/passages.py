@@ -44,9 +44,15 @@ def _last_break(text: str, earliest: int, latest: int) -> int:
     return latest
 
 
-def snippet(text: str, query: str, weights: dict[str, float], near: Span | None) -> str:
+def snippet(
+    text: str,
+    query: str,
+    weights: dict[str, float],
+    near: Span | None = None,
+    size: int = SNIPPET_BYTES,
+) -> str:
     """The passage that is `near` in meaning, unless another holds more of the query's terms."""
-    spans = list(passages(text, SNIPPET_BYTES))
+    spans = list(passages(text, size))
     if len(spans) <= 1:
         return text
     scores = _scores([fold(span.of(text)) for span in spans], fold(query).strip(), weights)

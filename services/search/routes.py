@@ -1,9 +1,11 @@
 """The two searches: by substring, and ranked with an answer."""
 
 from projections.search.substrings import match_page
+from projections.search.vectors import Vectors
 from schemas.problems import Invalid
-from schemas.search import MatchPage, MatchQuery, NewSearch, SearchResult
+from schemas.search import Citation, MatchPage, MatchQuery, NewSearch, SearchResult
 from schemas.vault.pages import Cursor
+from services.search.answers import NO_ANSWER, answer_from
 from services.search.retrieval import retrieve
 from shared.http.call import Call
 from shared.http.routes import Routes
@@ -27,12 +29,17 @@ async def match_notes(call: Call, query: MatchQuery) -> Json[MatchPage]:
 async def search_notes(call: Call, body: NewSearch) -> SearchResult:
     """Rank the library by keywords, meaning or both, and answer from the best notes."""
     found = await retrieve(call, body.query, body.mode, body.limit)
+    pending = await call.get(Vectors).pending(await call.read())
+    answer = await answer_from(call, body.query, found.evidence) if body.answer else NO_ANSWER
     return SearchResult(
-        answer=None,
-        citations=[],
+        answer=answer.text,
+        citations=[
+            Citation(number=number, item_id=found.evidence[number - 1].item_id)
+            for number in answer.cited
+        ],
         evidence=found.evidence,
         total_sources=len(found.evidence),
-        pending=0,
+        pending=pending,
         mode=found.mode,
-        notice=found.notice,
+        notice=" ".join(filter(None, (found.notice, answer.notice))) or None,
     )
