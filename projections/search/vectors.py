@@ -32,9 +32,8 @@ _AHEAD = f"FROM search_notes WHERE owner = $1 AND sequence > {_CHECKPOINT} ORDER
 # Old rows are counted from the index alone, which makes them the cheaper side of a long backlog.
 _PENDING = f"""
 SELECT CASE WHEN count(*) < 1000 THEN count(*) ELSE {LIBRARY_SIZE} - (
-    SELECT count(*) FROM (
-        SELECT FROM search_notes WHERE owner = $1 AND sequence <= {_CHECKPOINT} ORDER BY sequence) _)
-    END
+    SELECT count(*) FROM (SELECT FROM search_notes WHERE owner = $1 AND sequence <= {_CHECKPOINT}
+                          ORDER BY sequence) done) END
 FROM (SELECT {_AHEAD} LIMIT 1000) ahead
 """
 _OWNERS_BEHIND = """
@@ -57,7 +56,8 @@ WITH note AS (SELECT FROM search_notes WHERE owner = $1 AND id = $2 FOR KEY SHAR
 old AS (DELETE FROM {schema}.passages WHERE owner = $1 AND item_id = $2),
 new AS (
     INSERT INTO {schema}.passages SELECT $1, $2, $3, start, stop, digest, embedding::vector
-    FROM note, unnest($4::int[], $5::int[], $6::bytea[], $7::text[]) _ (start, stop, digest, embedding))
+    FROM note, unnest($4::int[], $5::int[], $6::bytea[], $7::text[])
+        AS given (start, stop, digest, embedding))
 INSERT INTO {schema}.checkpoints SELECT $1, $3 FROM note
 ON CONFLICT (owner) DO UPDATE SET sequence = $3
 """
@@ -65,7 +65,8 @@ _NEAREST = """
 SELECT item_id, similarity, start, stop FROM (
     SELECT * FROM (
         SELECT DISTINCT ON (item_id) * FROM (
-            SELECT item_id, sequence, start, stop, -(embedding <#> (SELECT $2::text::vector)) similarity
+            SELECT item_id, sequence, start, stop,
+                   -(embedding <#> (SELECT $2::text::vector)) similarity
             FROM {schema}.passages WHERE owner = $1 AND vector_dims(embedding) = $3 OFFSET 0) scored
         WHERE similarity >= $4 ORDER BY item_id, similarity DESC, start) best
     ORDER BY similarity DESC, item_id OFFSET 0) ranked
@@ -125,7 +126,7 @@ class Vectors:
         return True
 
     async def claim(self, connection: Connection) -> bool:
-        """Become the log's one writer while the connection lasts, and drop other models' vectors."""
+        """Be the log's one writer while the connection lasts, and drop other models' vectors."""
         if not await connection.fetchval("SELECT pg_try_advisory_lock(hashtext($1))", self._family):
             return False
         for (schema,) in await connection.fetch(_SCHEMAS, self._family):
@@ -183,7 +184,7 @@ class Vectors:
     async def nearest(
         self, reader: Reader, vector: list[float], min_similarity: float, limit: int
     ) -> list[Neighbour]:
-        """Notes by their best passage. Every passage of the owner is compared, so none is missed."""
+        """Notes by their best passage. All are compared, so none is missed."""
         arguments = (reader.owner, literal(vector), len(vector), min_similarity, limit)
         try:
             async with searching(reader) as connection:

@@ -28,7 +28,7 @@ class Encoder:
         self._inputs: list[str] = [each.name for each in self._session.get_inputs()]
 
     def encode(self, text: str) -> list[float]:
-        """The mean of the tokens' vectors. One text at a time needs no padding, and is no slower."""
+        """The mean of the tokens' vectors. One text at a time needs no padding."""
         ids = np.array([self._tokenizer.encode(text).ids], dtype=np.int64)
         known = {
             "input_ids": ids,
