@@ -28,6 +28,7 @@ class Match(Shape):
     summary: str | None
     tags: list[TagRef]
     source_type: SourceType | None
+    source_url: str | None
     created_at: datetime
     confirmed_at: datetime
     attachment_count: int

@@ -56,8 +56,8 @@ _ROWS = f"""
 SELECT (
     SELECT row_to_json(shown) FROM items i, LATERAL (
         SELECT id, title, summary, {TAG_REFS} AS tags, source_type AS "sourceType",
-               iso(created_at) AS "createdAt", iso(confirmed_at) AS "confirmedAt",
-               attachment_count AS "attachmentCount") shown
+               source_url AS "sourceUrl", iso(created_at) AS "createdAt",
+               iso(confirmed_at) AS "confirmedAt", attachment_count AS "attachmentCount") shown
     WHERE i.owner = $1 AND i.id = wanted)
 FROM unnest($2::text[]) wanted
 """
