@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncGenerator
 from contextlib import asynccontextmanager
+from importlib import import_module
 
 from projections.connections import CONNECTIONS
 from schemas.connections import ListModels
@@ -18,8 +19,11 @@ def register(context: ExtensionContext) -> None:
     settings = context.add_settings(ModelSettings)
 
     @asynccontextmanager
-    async def open_client(_runtime: Runtime) -> AsyncGenerator[ModelClient]:
+    async def open_client(runtime: Runtime) -> AsyncGenerator[ModelClient]:
         client = ModelClient(settings, context.observers)
+        if "llm" in runtime.roles:
+            # Importing aiohttp takes as long as twenty turns. The first one should not wait.
+            import_module("shared.llm.transport")
         try:
             yield client
         finally:
