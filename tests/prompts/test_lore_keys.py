@@ -169,3 +169,29 @@ def test_matching_that_runs_out_of_time_keeps_what_needs_no_key(monkeypatch):
     prompt = build(talk("key"), books=[book(entry("a", "key"), entry("b", constant=True))])
     assert active(prompt) == {"b"}
     assert prompt.warnings == ("Matching lore took too long and was cut short.",)
+
+
+PATTERNS = st.recursive(
+    st.sampled_from(["a", "B", "ab", ".", "[ab]", r"\b", r"\x61", " "]),
+    lambda inner: st.one_of(
+        st.builds("{}{}{}".format, inner, st.sampled_from(["", "", "|"]), inner),
+        st.builds("{}{})".format, st.sampled_from(["(", "(?:", "(?!", "(?<!", "(?="]), inner),
+        st.builds(str.__add__, inner, st.sampled_from(["?", "*", "+", "{0,2}", "{2}"])),
+    ),
+    max_leaves=6,
+)
+
+
+@settings(max_examples=400, derandomize=True, deadline=None)
+@given(PATTERNS, st.sampled_from(["", "i"]), st.text("abAB c", max_size=6))
+def test_the_index_misses_no_pattern_that_matches(source, flags, text):
+    key = f"/{source}/{flags}"
+    pattern = compile_key(key)
+    expected = pattern is not None and pattern.occurs_in(f"\x01Bo: {text}.")
+    assert fires(entry("lore", key), f"{text}.") is expected
+
+
+def test_a_scan_looks_only_at_entries_whose_words_occur():
+    lore = book(entry("", r"/\b(dragon|drake)s?\b/i"), entry("", "elf"), entry("", r"/\d+/"))
+    assert [each.id for each in lore.mentioned_in("Drakes!")] == ["book/0"]
+    assert [each.id for each in lore.unindexed] == ["book/2"]

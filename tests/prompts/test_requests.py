@@ -2,7 +2,9 @@
 
 import msgspec
 
+from schemas.chat import events
 from schemas.prompts import PastRequest
+from services.chat.prompt import replay_requests
 from tests.support.scripted_model import Call, error
 
 
@@ -59,3 +61,22 @@ def test_a_refused_request_and_a_reworded_one_are_shown_as_sent(chat):
     refused, _, reworded = chat.model.requests
     assert reworded.messages[-1]["content"] == "One.\n\nTwo."
     assert_exact(past(chat), [refused, reworded])
+
+
+def test_the_log_alone_gives_the_requests_and_grows_evenly(chat, stack):
+    chat.patch(chat.character, persona="A long persona. " * 500)
+    chat.patch(f"{chat.path}/history-config", messageLimit=1000)
+    chat.model.queue(Call("unknown"))
+    for number in range(30):
+        chat.say(f"Message {number}.")
+    tail = stack.cli("tail", "--no-follow", "--json", "--id", chat.path.rpartition("/")[2])
+    logged = [msgspec.json.decode(line) for line in tail.stdout.splitlines()]
+    history = [
+        msgspec.convert(each["data"], getattr(events, each["type"].rpartition(".")[2]))
+        for each in logged
+    ]
+    replayed = [each for of_run in replay_requests(history).values() for each in of_run]
+    assert_exact(replayed, chat.model.requests)
+    ends = [event for event in history if isinstance(event, events.TurnCompleted)]
+    sizes = [len(msgspec.json.encode(event.requests)) for event in ends[1:]]
+    assert max(sizes) < min(min(sizes) + 10, 1000)

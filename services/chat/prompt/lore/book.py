@@ -40,6 +40,8 @@ class Entry:
     content: str
     """Without its leading decorators."""
     decorators: tuple[str, ...]
+    sources: tuple[str, ...]
+    """The fields of the card and the persona that it scans as well."""
 
     @property
     def is_plain(self) -> bool:
@@ -52,11 +54,6 @@ class Entry:
         if self.fields.scan_depth is None:
             return None if self.is_plain else DEFAULT_SCAN_DEPTH
         return min(self.fields.scan_depth, MAX_SCAN_DEPTH)
-
-    @property
-    def sources(self) -> tuple[str, ...]:
-        """The fields of the card and the persona that it scans as well."""
-        return tuple(name for flag, name in _SOURCES.items() if getattr(self.fields, flag))
 
     @property
     def name(self) -> str:
@@ -76,7 +73,9 @@ class Book:
     def __init__(self, id: str, entries: Iterable[tuple[str, LoreEntryFields]]) -> None:
         self.id = id
         self.entries = {
-            entry_id: Entry(entry_id, id, rank, fields, *_without_decorators(fields))
+            entry_id: Entry(
+                entry_id, id, rank, fields, *_without_decorators(fields), _sources(fields)
+            )
             for rank, (entry_id, fields) in enumerate(entries)
         }
         enabled = [entry for entry in self.entries.values() if entry.fields.is_enabled]
@@ -90,11 +89,10 @@ class Book:
         """Those that can be active with none of their keys written in the text."""
         by_anchor: defaultdict[str, list[Entry]] = defaultdict(list)
         for entry in enabled:
-            if _cannot_be_indexed(entry):
+            if (clues := self._clues(entry)) is None:
                 self.unindexed.append(entry)
-            else:
-                for key in filter(None, map(str.strip, entry.fields.keywords)):
-                    by_anchor[key.casefold()[:_ANCHOR_LENGTH]].append(entry)
+            for clue in clues or ():
+                by_anchor[clue.casefold()[:_ANCHOR_LENGTH]].append(entry)
         self._anchored = list(by_anchor.values())
         self._automaton = AhoCorasick(
             list(by_anchor), store_patterns=False, implementation=Implementation.ContiguousNFA
@@ -111,6 +109,24 @@ class Book:
             anchors.update(hit[0] for hit in hits)
         return {entry for anchor in anchors for entry in self._anchored[anchor]}
 
+    def _clues(self, entry: Entry) -> list[str] | None:
+        """Texts of which one must occur for the entry to be active. None if there are no such."""
+        if entry.fields.constant or "@@activate" in entry.decorators:
+            return None
+        clues: list[str] = []
+        for key in filter(None, map(str.strip, entry.fields.keywords)):
+            if entry.is_plain or not (has_macros(key) or looks_like_pattern(key)):
+                clues.append(key)
+            elif not has_macros(key) and (pattern := self.patterns.get(key)) and pattern.clues:
+                clues += pattern.clues
+            else:
+                return None
+        return clues
+
+
+def _sources(fields: LoreEntryFields) -> tuple[str, ...]:
+    return tuple([name for flag, name in _SOURCES.items() if getattr(fields, flag)])
+
 
 def _without_decorators(fields: LoreEntryFields) -> tuple[str, tuple[str, ...]]:
     if not fields.content.startswith("@@"):
@@ -118,14 +134,6 @@ def _without_decorators(fields: LoreEntryFields) -> tuple[str, tuple[str, ...]]:
     lines = fields.content.split("\n")
     count = next((at for at, line in enumerate(lines) if not line.startswith("@@")), len(lines))
     return "\n".join(lines[count:]), tuple(line.strip() for line in lines[:count])
-
-
-def _cannot_be_indexed(entry: Entry) -> bool:
-    if entry.fields.constant or "@@activate" in entry.decorators:
-        return True
-    return not entry.is_plain and any(
-        has_macros(key) or looks_like_pattern(key.strip()) for key in entry.fields.keywords
-    )
 
 
 def _may_have_pattern(entry: Entry) -> bool:

@@ -1,6 +1,7 @@
 """Keys of the form `/pattern/flags`: JavaScript's regular expressions, run with a time limit."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,7 +18,7 @@ SEARCH_SECONDS = 0.025
 _LITERAL = re.compile(r"/((?:\\.|[^\\/])+)/([gimsuy]{0,6})", re.DOTALL)
 _ESCAPE = (
     r"\\(?:[pP]\{[\w=]+\}|u\{[0-9A-Fa-f]{1,6}\}|u[0-9A-Fa-f]{4}|x[0-9A-Fa-f]{2}"
-    r"|c[A-Za-z]|k<\w+>|[1-9][0-9]?|.)"
+    r"|c[A-Za-z]|k<\w+>|[0-9]{1,3}|.)"
 )
 _TOKEN = re.compile(
     rf"(?P<escape>{_ESCAPE})|(?P<set>\[(?:\\.|[^\\\]])*+\])"
@@ -54,6 +55,8 @@ class Pattern:
     compiled: "regex.Pattern[str]"
     size: int
     at_start: bool
+    clues: tuple[str, ...]
+    """Every match holds one of these, in some case. Empty if there is no such list."""
 
     def occurs_in(self, text: str) -> bool:
         find = self.compiled.match if self.at_start else self.compiled.search
@@ -84,7 +87,8 @@ def compile_key(key: str) -> Pattern | None:
         size = _size(tokens)
         options = "".join(flag for flag in flags if flag in "ims")
         translated = f"(?V0{options})" + "".join(_translated(tokens, flags))
-        return Pattern(regex.compile(translated, cache_pattern=False), size, "y" in flags)
+        compiled = regex.compile(translated, cache_pattern=False)
+        return Pattern(compiled, size, "y" in flags, _clues(deque(tokens)))
     except (regex.error, ValueError, OverflowError):
         return None
 
@@ -109,6 +113,24 @@ def _size(tokens: list[re.Match[str]]) -> int:
         if groups[-1] > MAX_SIZE or len(groups) > MAX_NESTING:
             raise TooCostly
     return sum(groups)
+
+
+def _clues(tokens: deque[re.Match[str]]) -> tuple[str, ...]:
+    """Reads to the end of a group. Each alternative gives the longest text that it must match."""
+    alternatives: list[list[tuple[str, ...]]] = [[]]
+    word = ""
+    while tokens and (token := tokens.popleft())[0] != ")":
+        inside = _clues(tokens) if token["open"] else ()
+        is_repeated = bool(tokens and tokens[0]["repeat"])
+        word = word + token[0] if token[0].isalnum() and not is_repeated else ""
+        if token[0] == "|":
+            alternatives.append([])
+        elif word or (inside and not is_repeated and token[0][-1] not in "=!"):
+            alternatives[-1].append(inside or (word,))
+    if not all(alternatives):
+        return ()
+    best = (max(needed, key=lambda clues: min(map(len, clues))) for needed in alternatives)
+    return tuple(clue for clues in best for clue in clues)
 
 
 def _translated(tokens: list[re.Match[str]], flags: str) -> Iterator[str]:
