@@ -32,6 +32,21 @@ def clean_environment(**settings):
     return inherited | {name: str(value) for name, value in settings.items() if value is not None}
 
 
+def complaint_of(directory, *arguments, **settings):
+    """The one line with which `hearthlog ARGUMENTS…` refuses to go on."""
+    result = subprocess.run(
+        [*HEARTHLOG, *map(str, arguments)],
+        env=clean_environment(**{"EMBEDDING_PROVIDER": "none", **settings}),
+        cwd=directory,
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    lines = [line for line in result.stderr.splitlines() if '"level":"info"' not in line]
+    assert (result.returncode, len(lines)) == (1, 1), result.stderr
+    return lines[0].removeprefix("Error: ")
+
+
 class Stack:
     """`with Stack(tmp_path, AI_PROVIDER="openai") as stack:`. A setting of None is left unset."""
 
@@ -67,8 +82,12 @@ class Stack:
         self._cleanup.close()
         self.stop()
 
-    def start(self):
+    def launch(self):
+        """Start without waiting."""
         self.process = self._spawn(self._command, self.settings)
+
+    def start(self):
+        self.launch()
         self._wait_until(lambda: (running := self.running) and running.ready, self.process)
         return self
 
