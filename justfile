@@ -43,7 +43,7 @@ bench name="" *options:
 chaos *arguments:
     @pytest tests/chaos "$@"
 
-# Rewrite docs/reference, .env.example and the table of settings from the code
+# Rewrite the generated reference files; takes --allow-breaking
 contracts *options:
     @python -m tests.contracts.rewrite "$@"
 

@@ -36,6 +36,9 @@ class FeatureSettings(BaseSettings):
 class Settings(FeatureSettings):
     """Servers and the gateway."""
 
+    hearthlog_data_dir: Path = Field(
+        Path(".hearthlog"), description="Where `up` keeps everything, and commands look for it."
+    )
     nats_url: SecretStr | None = Field(
         None, description="NATS servers, separated by commas. Unset, `up` runs its own."
     )
@@ -82,6 +85,10 @@ S = TypeVar("S", bound=BaseSettings)
 def load_settings(kind: type[S] = Settings) -> S:
     try:
         return kind()
+    except UnicodeDecodeError:
+        raise SetupError("Cannot read .env: save it as UTF-8.") from None
+    except OSError as error:
+        raise SetupError(f"Cannot read {error.filename}: {error.strerror}.") from None
     except ValidationError as error:
         first = error.errors()[0]
         name = f"Setting {str(first['loc'][0]).upper()}" if first["loc"] else "A setting"

@@ -10,7 +10,7 @@ from click.core import ParameterSource
 from dotenv import dotenv_values
 
 from services.cli.data_folder import DataFolder
-from shared.settings import SetupError
+from shared.settings import SetupError, load_settings
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -34,7 +34,7 @@ data_dir_option = click.option(
     "--data-dir",
     "folder",
     type=click.Path(path_type=Path),
-    default=lambda: configured("HEARTHLOG_DATA_DIR") or ".hearthlog",
+    default=lambda: load_settings().hearthlog_data_dir,
     callback=lambda _context, _option, path: DataFolder(path.expanduser().absolute()),
     help="The folder of `hearthlog up`.  [default: HEARTHLOG_DATA_DIR, or .hearthlog]",
 )
@@ -56,7 +56,8 @@ def find_servers(folder: DataFolder) -> None:
     """
     source = click.get_current_context().get_parameter_source("folder")
     explicit = source is ParameterSource.COMMANDLINE
-    if not explicit and configured("NATS_URL") and configured("DATABASE_URL"):
+    settings = load_settings()
+    if not explicit and settings.nats_url and settings.database_url:
         return
     running = folder.running()
     if running is None:

@@ -30,6 +30,8 @@ def serve_roles(
 
     async def serve() -> None:
         async with open_runtime(context, roles) as runtime:
+            # Without a key, refuse now and not when somebody first saves a secret.
+            _ = runtime.secrets.key
             for number in (signal.SIGTERM, signal.SIGINT):
                 asyncio.get_running_loop().add_signal_handler(number, runtime.stopping.set)
             await run_roles(runtime, on_ready)

@@ -8,6 +8,7 @@ from schemas.problems import Unavailable
 from shared.http.call import Call
 from shared.http.openapi import openapi_document
 from shared.http.routes import Routes
+from shared.log.asyncapi import asyncapi_document
 from shared.runtime import Runtime
 
 routes = Routes("Service", prefix="")
@@ -41,6 +42,12 @@ async def check_database(call: Call) -> DatabaseHealth:
 async def describe_api(call: Call) -> JsonObject:
     """This document."""
     return openapi_document(call.runtime.context.routes, version("hearthlog"))
+
+
+@routes.get("/asyncapi.json", access="public")
+async def describe_events(call: Call) -> JsonObject:
+    """The AsyncAPI document of the event log, plugins' events included."""
+    return asyncapi_document(call.runtime.context.event_types, version("hearthlog"))
 
 
 async def _ping_database(runtime: Runtime) -> None:
