@@ -26,6 +26,10 @@ class _Schemas:
         self._wanted: list[tuple[Any, JsonObject]] = []
 
     def of(self, type: Any) -> JsonObject:
+        options = get_args(type) if get_origin(type) in (Union, UnionType) else ()
+        # msgspec describes only unions that it could decode, and an answer is never decoded.
+        if sum(isinstance(option, msgspec.StructMeta) for option in options) > 1:
+            return {"anyOf": [self.of(option) for option in options]}
         schema: JsonObject = {}
         self._wanted.append((type, schema))
         return schema

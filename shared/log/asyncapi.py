@@ -72,7 +72,11 @@ def _channel(type: str, schema: JsonObject) -> JsonObject:
 
 
 def _envelope() -> JsonObject:
-    envelope = msgspec.json.schema(CloudEvent)["$defs"]["CloudEvent"]
-    # The field's default, empty raw bytes, is no JSON value.
-    envelope["properties"]["data"] = {}
-    return envelope
+    """Field by field, since the default of `data`, empty raw bytes, has no form in a schema."""
+    fields = msgspec.structs.fields(CloudEvent)
+    return {
+        "description": CloudEvent.__doc__,
+        "type": "object",
+        "properties": {field.name: msgspec.json.schema(field.type) for field in fields},
+        "required": [field.name for field in fields if field.required],
+    }

@@ -23,20 +23,16 @@ def changes(old, new):
     return "; ".join(breaking_changes({"file": old}, {"file": new}))
 
 
-def shape(fields, base=Shape, **namespace):
-    fields = [
-        (name, *(spec if isinstance(spec, tuple) else [spec])) for name, spec in fields.items()
-    ]
-    return msgspec.defstruct("Note", fields, bases=(base,), namespace=namespace)
+def shape(name, fields, base=Shape, **body):
+    """A field is a type, or a type and its default."""
+    body |= {field: spec[1] for field, spec in fields.items() if isinstance(spec, tuple)}
+    types = {field: spec[0] if field in body else spec for field, spec in fields.items()}
+    return type(base)(name, (base,), {"__annotations__": types, **body})
 
 
 def api(body=None, answer=None, path="/notes", **options):
-    async def save_note(): ...
+    async def save_note(body: shape("Draft", body or {})) -> list[shape("Note", answer or {})]: ...
 
-    save_note.__annotations__ = {"body": shape(body or {}), "return": list[shape(answer or {})]}
-    save_note.__annotations__["body"].__name__ = save_note.__annotations__["body"].__qualname__ = (
-        "In"
-    )
     routes = Routes("Notes")
     routes.post(path, **options)(save_note)
     return openapi_document(routes.declared, "1")
@@ -44,7 +40,7 @@ def api(body=None, answer=None, path="/notes", **options):
 
 def events(fields, kind="note", version=1):
     types = EventTypes()
-    types.add(kind, shape(fields, Event, version=version))
+    types.add(kind, shape("Note", fields, Event, version=version))
     return event_schemas(types)
 
 

@@ -3,7 +3,6 @@
 import json
 import re
 
-import httpx
 import jsonschema
 import nats
 import pytest
@@ -43,8 +42,8 @@ def test_an_event_past_its_first_version_can_upcast():
         assert event.version == 1 or event.upcast.__func__ is not Event.upcast.__func__, event
 
 
-def test_operation_ids_are_unique():
-    paths = contracts()["openapi.json"]["paths"]
+def test_the_served_openapi_document_names_each_operation_once(api):
+    paths = api.get("/openapi.json").json()["paths"]
     ids = [each["operationId"] for path in paths.values() for each in path.values()]
     assert [each for each in set(ids) if ids.count(each) > 1] == []
 
@@ -60,7 +59,7 @@ def test_the_env_example_with_every_line_uncommented_changes_nothing(tmp_path, m
 
 
 async def test_a_real_event_fits_the_served_asyncapi_document(stack, api):
-    document = httpx.get(f"{stack.url}/asyncapi.json", trust_env=False).json()
+    document = api.get(f"{stack.url}/asyncapi.json").json()
     channel = document["channels"]["CharacterCreated"]
     async with await nats.connect(stack.nats_url.split(",")) as connection:
         subscription = await connection.subscribe(re.sub(r"{\w+}", "*", channel["address"]))

@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import stat
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import httpx
@@ -11,6 +12,8 @@ import psutil
 import pytest
 
 from shared.extensions import ROLES
+from tests.support.chats import ChatClient
+from tests.support.scripted_model import Gate, Reply
 from tests.support.stack import Stack
 from tests.support.waiting import eventually
 
@@ -123,3 +126,33 @@ def test_up_uses_the_servers_that_a_dot_env_file_names(tmp_path, nats_url, datab
         assert_has_character(stack, "Mira")
         assert '"commit"' in stack.logs()
         assert "INSERT" not in stack.logs()
+
+
+def test_a_stop_lets_a_running_step_finish_and_its_client_hear_of_it(tmp_path, model):
+    model.queue(Reply("Almost ", gate := Gate(), "done."))
+    with Stack(tmp_path, **model.settings) as stack, ThreadPoolExecutor() as pool:
+        reply = pool.submit(ChatClient.create(stack.client()).say, "Hello")
+        gate.reached.wait()
+        idle_worker = psutil.Process(stack.pids["tools"])
+        stack.process.terminate()
+        eventually(lambda: not alive([idle_worker]))
+        gate.open()
+        assert reply.result()["content"] == "Almost done."
+        assert stack.process.wait(60) == 0
+
+
+def test_a_second_signal_stops_at_once_and_the_step_resumes_later(tmp_path, model):
+    model.queue(Reply("Never ", gate := Gate()), "Second try.")
+    with Stack(tmp_path, **model.settings) as stack:
+        chat = ChatClient.create(stack.client())
+        run = chat.start("Hello")
+        gate.reached.wait()
+
+        def has_stopped():
+            stack.process.send_signal(signal.SIGINT)
+            return stack.process.poll() == 0
+
+        eventually(has_stopped, timeout=25, interval=0.3)
+        stack.start()
+        chat.ended(run)
+        assert chat.texts() == ["Hello", "Second try."]
