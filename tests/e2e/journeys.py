@@ -6,8 +6,8 @@ from tests.support.waiting import eventually
 TIME_SERVER = {"name": "Time", "command": "mcp-server-time", "args": ["--local-timezone", "UTC"]}
 
 
-def give_time_server(chat):
-    server = ok(chat.api.post("/mcp-servers", json=TIME_SERVER))
+def give_time_server(chat, **fields):
+    server = ok(chat.api.post("/mcp-servers", json=TIME_SERVER | fields))
     link = {"mcpServerId": server["id"]}
     ok(chat.api.post(f"/characters/{chat.character_id}/mcp-servers", json=link))
 

@@ -3,7 +3,7 @@ import json
 import nats
 
 from tests.e2e.journeys import give_time_server
-from tests.support.scripted_model import Call, error
+from tests.support.scripted_model import Call, Reply, error
 from tests.support.waiting import eventually_async
 
 ASK_THE_TIME = Call("get_current_time", {"timezone": "Asia/Tokyo"})
@@ -51,3 +51,26 @@ async def test_a_plain_subscriber_reads_each_step_and_no_key(stack, chat, model)
     assert events[0]["data"]["message"]["content"] == "What time is it?"
     assert model.api_key in model.requests[0].headers["authorization"]
     assert model.api_key not in json.dumps(events) + stack.logs()
+
+
+def test_the_stream_tells_of_approvals_and_how_they_end(chat, model):
+    give_time_server(chat, approval="always")
+    model.queue(Reply(ASK_THE_TIME, ASK_THE_TIME))
+    with chat.stream("What time is it?") as events:
+        updates = (event.data["approval"] for event in events if event.event == "approval")
+        first, second = next(updates), next(updates)
+        assert [first, second] == chat.api.get("/approvals").json()
+        chat.api.post(f"/approvals/{first['id']}", json={"decision": "deny", "comment": "No."})
+        chat.post(f"/runs/{first['runId']}/cancel")
+        ends = [(update["id"], update["status"], update["comment"]) for update in updates]
+
+    assert ends == [(first["id"], "denied", "No."), (second["id"], "withdrawn", None)]
+    timeline = chat.get(f"/runs/{first['runId']}/timeline")
+    assert [entry["activity"] for entry in timeline] == [None, "model", "approval", "approval"]
+
+
+def test_a_broken_server_costs_a_warning_and_not_the_turn(chat, model):
+    give_time_server(chat, name="Broken", command="false")
+    chat.say("What time is it?")
+    assert model.requests[0].tool_names == []
+    assert "Broken" in chat.get("/runs")[0]["warnings"][0]
