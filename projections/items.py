@@ -147,6 +147,20 @@ async def text_of(reader: Reader, item_id: str) -> Text | None:
     return Text(*row) if row else None
 
 
+async def awaits_page(reader: Reader, item_id: str) -> bool:
+    query = f"SELECT status = 'ENRICHING' AND raw_text = source_url {_ONE}"
+    return bool(await reader.fetchval(query, reader.owner, item_id))
+
+
+async def kept_items(reader: Reader, after_id: str, limit: int) -> list[Item]:
+    """Those that were not discarded, in the order of their ids."""
+    query = f"""
+    SELECT json_build_object({_ITEM}, 'attachmentCount', attachment_count) FROM items i
+    WHERE owner = $1 AND id > $2 AND status <> 'DISCARDED' ORDER BY id LIMIT $3
+    """
+    return (await reader.json_list(query, reader.owner, after_id, limit)).decode(list[Item])
+
+
 async def enrichment_progress(reader: Reader, item_ids: list[str]) -> dict[str, bool]:
     """Whether each is ENRICHING: for every item that is, and for those named that exist."""
     query = """

@@ -9,6 +9,7 @@ from schemas.problems import Invalid, NotFound
 from schemas.transfer import Imported
 from services.transfer.folder_import import FolderImport
 from services.transfer.identity import digest_of
+from services.transfer.notes.importing import ReadPath, import_notes
 from services.transfer.sillytavern.books import Book
 from services.transfer.sillytavern.card_files import CardFile
 from services.transfer.sillytavern.chat_reader import ChatLog
@@ -29,8 +30,13 @@ _ONLY_TEXTS = (
 
 
 async def import_file(
-    scope: Scope, data: bytes, filename: str, character_id: str | None = None
+    scope: Scope,
+    data: bytes,
+    filename: str,
+    character_id: str | None = None,
+    read_path: ReadPath | None = None,
 ) -> Imported:
+    """`read_path` reads the other files of the folder that `filename` is a path in."""
     if not data or data.isspace():
         raise Invalid("The file is empty.")
     if character_id and not await character_exists(await scope.read(), character_id):
@@ -59,5 +65,5 @@ async def import_file(
         case UserFolder():
             return await FolderImport(scope, content).as_one_result()
         case None:
-            raise Invalid("This is not a character card, a lorebook, a preset or a chat.")
+            return await import_notes(scope, data, filename, read_path)
     return Imported(kind=kind, id=id, added=int(is_new), warnings=warnings.sentences())

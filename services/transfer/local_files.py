@@ -9,6 +9,7 @@ from schemas.problems import Invalid, Problem, Unavailable
 from services.transfer.folder_import import FileReport, FolderImport
 from services.transfer.importing import import_file
 from services.transfer.limits import MAX_FILE_BYTES, MEBIBYTE, OverLimit
+from services.transfer.notes.importing import without_companions
 from services.transfer.sillytavern.user_folder import find_user_folder
 from shared.scope import Scope
 
@@ -30,13 +31,16 @@ class LooseFiles:
     async def run(self) -> AsyncIterator[FileReport]:
         for path in self.paths:
             try:
-                data = await asyncio.to_thread(_read, self._root / path)
-                result = await import_file(self._scope, data, path, self._character_id)
+                data = await asyncio.to_thread(self._read, path)
+                result = await import_file(self._scope, data, path, self._character_id, self._read)
             except Unavailable:
                 raise
             except Problem as problem:
                 result = problem
             yield FileReport(path, result)
+
+    def _read(self, path: str) -> bytes:
+        return _read(self._root / path)
 
 
 def plan_import(scope: Scope, path: Path, character_id: str | None) -> LooseFiles | FolderImport:
@@ -45,7 +49,7 @@ def plan_import(scope: Scope, path: Path, character_id: str | None) -> LooseFile
     paths = _files_under(path)
     if folder := find_user_folder(paths, lambda inside: _read(path / inside)):
         return FolderImport(scope, folder)
-    return LooseFiles(scope, path, paths, character_id)
+    return LooseFiles(scope, path, without_companions(paths), character_id)
 
 
 def _files_under(root: Path) -> list[str]:

@@ -37,6 +37,8 @@ def describe(note: Note) -> Enrichment:
     hashtags = _HASHTAG.findall(_CODE.sub("", text))
     sentences = _sentences(text) or [text]
     title = shorten(note.page_title, TITLE_CHARS) if note.page_title else _title(sentences[0])
+    if _URL.fullmatch(text):  # Its path is all that tells it from the site's other pages.
+        title = shorten(text.partition("://")[2].removeprefix("www.").rstrip("/"), TITLE_CHARS)
     keywords = Keywords(title, sentences)
     known = keywords.matching(note.known_tags)
     tags = tidy_tags([*hashtags, *known, *keywords.best(besides=[*hashtags, *known])])

@@ -30,7 +30,8 @@ from shared.log.events import Recorded
 
 routes = Routes("Items")
 
-_BARE_URL = re.compile(rf"https?://\S{{1,{MAX_URL_CHARS - 8}}}")
+_BARE_URL = re.compile(r"https?://[^\s/@]+(/\S*)?")
+_WITH_PASSWORD = re.compile(r"[^/]*//[^/?#]*@")
 
 
 @routes.post("/items", status=201)
@@ -42,7 +43,7 @@ async def create_item(call: Call, body: NewItem) -> Item:
     item_id, tag_ids = call.new_id("item"), body.tag_ids or ()
     if not body.enrich:
         return await _capture(call, SaveItem(id=item_id, raw_text=body.raw_text, tag_ids=tag_ids))
-    if _BARE_URL.fullmatch(url := body.raw_text.strip()):
+    if len(url := body.raw_text.strip()) <= MAX_URL_CHARS and _BARE_URL.fullmatch(url):
         link = Link(url=url, page_required=False)
         return await _capture(call, SaveLink(id=item_id, link=link, tag_ids=tag_ids))
     return await _capture(call, CreateItem(id=item_id, raw_text=body.raw_text, tag_ids=tag_ids))
@@ -56,6 +57,8 @@ async def create_item_from_url(call: Call, body: NewLink) -> Item:
     link = Link(url=body.url.strip(), allow_private=body.allow_private)
     # The fetch judges the address, after DNS and at every redirect.
     check_url(link.url, allow_private=True)
+    if _WITH_PASSWORD.match(link.url):
+        raise Invalid("The URL must not hold a user name or password, since it is stored.")
     command = SaveLink(id=call.new_id("item"), link=link, tag_ids=body.tag_ids or ())
     return await _capture(call, command)
 

@@ -116,9 +116,9 @@ def _begin(command: items.CreateItem | items.SaveItem | items.SaveLink) -> ItemE
     text = checked_text(command.raw_text, "rawText", is_document=command.origin != "user")
     title = (command.title or "").strip()[: items.MAX_TITLE_CHARS] or first_line_title(text)
     summary = command.summary and command.summary[: items.MAX_SUMMARY_CHARS]
-    fields = asdict(command) | {"raw_text": text, "title": title, "summary": summary}
+    fields = asdict(replace(command, raw_text=text, title=title, summary=summary, tag_ids=tag_ids))
     del fields["id"]
-    return items.ItemSaved(**fields | {"tag_ids": tag_ids})
+    return items.ItemSaved(**fields)
 
 
 def _record(

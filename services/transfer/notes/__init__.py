@@ -1,0 +1,1 @@
+"""Notes and documents: imported from files, fetched from the web, exported as Markdown."""

@@ -1,0 +1,71 @@
+"""Takes the article out of a web page, as Markdown."""
+
+import re
+from typing import Any
+
+from bs4 import BeautifulSoup
+from markdownify import MarkdownConverter
+from readability import Document as Readable  # pyright: ignore[reportMissingTypeStubs]
+
+from schemas.problems import Invalid
+from services.transfer.notes.document import Document, checked_size, one_line, web_address
+
+_AROUND_THE_TEXT = "script, style, template, svg, iframe, nav, aside, footer, body > header, button"
+_SAVED_FROM = re.compile(r"<!--.{0,200}?\burl(?:=\(\d+\)|: )(https?://\S+)", re.S)
+_XML_DECLARATION = re.compile(r"^\s*<\?xml[^>]*>")
+_MARKDOWN = MarkdownConverter(
+    heading_style="atx",
+    bullets="-",
+    strip=["img"],
+    escape_asterisks=False,
+    escape_underscores=False,
+    wrap=True,  # With no width, this joins the lines of the page's source.
+    wrap_width=None,
+)
+
+
+def read_article(html: str, url: str | None) -> Document:
+    page = BeautifulSoup(_XML_DECLARATION.sub("", html), "lxml")
+    saved_from = _SAVED_FROM.search(html[:4096])
+    source_url = (
+        web_address(url)
+        or web_address(_attribute(page, "link[rel=canonical]", "href"))
+        or web_address(_attribute(page, "meta[property='og:url']"))
+        or web_address(saved_from and saved_from[1])
+    )
+    title = _title(page)
+    summary = _attribute(page, "meta[name=description i], meta[property='og:description']")
+    for element in page.select(_AROUND_THE_TEXT):
+        element.extract()
+    if not (page.body and page.body.get_text(strip=True)):
+        raise Invalid("The page has no text. It may need JavaScript to show any.")
+    readable: Any = Readable(str(page), url=source_url)
+    # Readability can take every block of a page of short lines for clutter.
+    text = _markdown(readable.summary(html_partial=True)) or _markdown(str(page.body))
+    return Document(
+        text=checked_size(text),
+        key=text,
+        title=title,
+        summary=summary,
+        source_type="ARTICLE",
+        source_url=source_url,
+    )
+
+
+def _attribute(page: BeautifulSoup, selector: str, name: str = "content") -> str | None:
+    element = page.select_one(selector)
+    return one_line(str(element.get(name, ""))) if element else None
+
+
+def _title(page: BeautifulSoup) -> str | None:
+    """A heading that begins the title is the title without the site's name."""
+    element = page.select_one("head title")
+    title = _attribute(page, "meta[property='og:title']") or one_line(element and element.text)
+    headings = (one_line(heading.text) for heading in page.select("h1", limit=5))
+    fitting = (each for each in headings if each and (title or each).startswith(each))
+    return next(fitting, title)
+
+
+def _markdown(html: str) -> str:
+    text = _MARKDOWN.convert_soup(BeautifulSoup(html, "lxml"))
+    return re.sub(r"\n\s*\n", "\n\n", text.replace("\xa0", " ")).strip()
