@@ -62,7 +62,7 @@ async def test_every_page_is_listed_and_a_change_is_noticed(connect, ledger):
 
 
 async def test_a_list_without_end_is_refused(connect, ledger):
-    with pytest.raises(CallRefused, match="more than 1,000"):
+    with pytest.raises(CallRefused, match="without end"):
         await connect(**ledger.server("--endless")).tools()
 
 

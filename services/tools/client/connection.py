@@ -147,8 +147,11 @@ class Connection:
             found |= described
             if len(found) > MAX_TOOLS:
                 break
-            if not (cursor := page.next_cursor):
+            if not page.next_cursor:
                 return list(found.values())
+            if page.next_cursor == cursor:
+                raise CallRefused("The server's tool list repeats a page without end.")
+            cursor = page.next_cursor
         raise CallRefused(f"The server lists more than {MAX_TOOLS:,} tools or pages.")
 
     def _describe(self, tool: types.Tool) -> ToolDescription:

@@ -107,6 +107,8 @@ class _BoundedHttp(httpx2.AsyncHTTPTransport):
         if request.method == "POST":
             status = f"HTTP {response.status_code} {response.reason_phrase}."
             self._diagnostics.output = status.encode() if response.is_error else b""
+        # A GET is the stream of notifications, which has no end. The SDK bounds each of them.
+        if request.method != "GET":
             response.stream = _BoundedBody(response)
         return response
 

@@ -1,0 +1,71 @@
+"""The vault at /mcp, through the official client."""
+
+from contextlib import asynccontextmanager
+
+import httpx
+import httpx2
+import pytest
+from mcp import Client, MCPError
+from mcp.client.streamable_http import streamable_http_client
+
+from tests.support.stack import Stack
+from tests.support.waiting import eventually_async
+
+
+@asynccontextmanager
+async def client_of(stack, api, mode="auto"):
+    names = ("X-Dev-User-Id", "Authorization")
+    headers = {name: api.headers[name] for name in names if name in api.headers}
+    async with (
+        httpx2.AsyncClient(headers=headers, timeout=60, trust_env=False) as http,
+        Client(streamable_http_client(f"{stack.url}/mcp", http_client=http), mode=mode) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("mode", ["auto", "legacy"])
+async def test_a_note_is_saved_found_and_read_by_its_owner_alone(stack, api, other_api, mode):
+    async with client_of(stack, api, mode) as mine, client_of(stack, other_api, mode) as theirs:
+        tools = (await mine.list_tools()).tools
+        assert {tool.name: tool.annotations.read_only_hint for tool in tools} == {
+            "search_vault": True,
+            "read_note": True,
+            "save_note": False,
+        }
+        saved = await mine.call_tool("save_note", {"text": "The key is under the heron."})
+        note = {"itemId": saved.structured_content["itemId"]}
+
+        async def found(client):
+            result = await client.call_tool("search_vault", {"query": "heron"})
+            return [each["itemId"] for each in result.structured_content["notes"]]
+
+        assert await eventually_async(lambda: found(mine)) == [note["itemId"]]
+        assert "heron" in (await mine.call_tool("read_note", note)).content[0].text
+        assert await found(theirs) == []
+        assert (await theirs.call_tool("read_note", note)).is_error
+
+
+async def test_bad_calls_are_explained_and_other_tools_are_not_served(stack, api):
+    async with client_of(stack, api) as client:
+        result = await client.call_tool("search_vault", {})
+        assert result.is_error and "query" in result.content[0].text
+        with pytest.raises(MCPError, match="no tool named run_code"):
+            await client.call_tool("run_code", {"language": "shell", "code": "true"})
+
+
+def test_it_needs_sign_in_and_takes_only_json_posts(stack, api):
+    url = f"{stack.url}/mcp"
+    assert httpx.post(url, json={}, trust_env=False).status_code == 401
+    assert api.get(url).status_code == 405
+    headers = {"Content-Type": "application/json", "Accept": "application/json"}
+    assert api.post(url, content=b"{", headers=headers).json()["error"]["code"] == -32700
+
+
+async def test_an_ordinary_users_token_opens_the_vault_but_runs_no_command(tmp_path):
+    with Stack(tmp_path, AUTH_MODE="token") as stack:
+        added = stack.client(token=stack.token).post("/users", json={"displayName": "Guest"})
+        guest = stack.client(token=added.raise_for_status().json()["token"]["token"])
+        async with client_of(stack, guest) as client:
+            assert not (await client.call_tool("save_note", {"text": "Mine."})).is_error
+        for server in ({"command": "true"}, {"url": f"{stack.url}/mcp"}):
+            assert guest.post("/mcp-servers", json={"name": "s"} | server).status_code == 403
