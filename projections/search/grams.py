@@ -1,20 +1,22 @@
-"""Index keys for substring search, from the characters of folded text.
+"""Index keys for substring search: one for each character of folded text, and each run of three.
 
-A text's keys stand for each character, each pair that begins with a CJK character, and each other
-run of three. A text holds a query only if it has the query's keys; keys collide, so the query's
-SQL still compares the text. pg_trgm would leave queries of one or two characters unindexed.
+A text holds a query only if it has the query's keys. Keys collide, so SQL still compares the text.
+pg_trgm would leave queries of one or two characters unindexed.
 """
 
+import struct
 from collections.abc import Iterator
-from functools import lru_cache
+from itertools import compress
+from operator import and_
 from typing import NamedTuple
 
-_FIRST_WIDE = 0x2E80
-_PAIRS = 1 << 21
-_TRIPLES = 1 << 22
-_ENDINGS = 32
+_ENDINGS = 16
 _MOST_QUERY_KEYS = 12
-_LONGEST_CACHED = 24
+
+# Keeping few bits of each character bounds the keys of even the longest document.
+_SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))
+_ENDING = bytes(byte % _ENDINGS for byte in range(256))
+_IN_WORD = bytes(byte not in b" \n" for byte in range(256))
 
 
 class Needle(NamedTuple):
@@ -24,39 +26,30 @@ class Needle(NamedTuple):
     any_of: list[int]
 
 
-def gram_keys(folded: str) -> set[int]:
-    keys = set(map(ord, set(folded)))
-    for word in set(folded.split()):
-        keys.update(_cached_grams(word) if len(word) <= _LONGEST_CACHED else _grams(f"{word} "))
-    return keys
+def gram_keys(folded: str) -> list[int]:
+    return [*map(ord, sorted(set(folded))), *dict.fromkeys(_triples(f"{folded} "))]
 
 
 def needle(folded: str) -> Needle:
-    words = folded.split()
-    keys = [key for word in words for key in _grams(word)]
-    keys += [ord(each) for each in "".join(words) if not keys or not each.isascii()]
-    keys = list(dict.fromkeys(keys))[:_MOST_QUERY_KEYS]
-    for word in words:
-        if len(word) == 2 and ord(word[0]) < _FIRST_WIDE:
-            first = _triple(ord(word[0]), ord(word[1]), 0)
-            return Needle(keys, list(range(first, first + _ENDINGS)))
+    triples = list(_triples(folded))
+    characters = [ord(each) for each in folded if not (triples and each.isascii())]
+    keys = list(dict.fromkeys(triples + characters))[:_MOST_QUERY_KEYS]
+    if not triples and (pairs := list(_triples(f"{folded}\0"))):
+        return Needle(keys, list(range(pairs[0], pairs[0] + _ENDINGS)))
     return Needle(keys, keys[:1])
 
 
-@lru_cache(maxsize=16_384)
-def _cached_grams(word: str) -> tuple[int, ...]:
-    return tuple(_grams(f"{word} "))
+def _triples(text: str) -> Iterator[int]:
+    """The keys of the runs whose first two characters are in one word.
 
-
-def _grams(word: str) -> Iterator[int]:
-    codes = [*map(ord, word), 0]
-    for first, second, third in zip(codes, codes[1:], codes[2:], strict=False):
-        if first >= _FIRST_WIDE:
-            yield _PAIRS | (first * 40_503 + second) & 0xFFFF
-        elif third:
-            yield _triple(first, second, third)
-
-
-def _triple(first: int, second: int, third: int) -> int:
-    """The keys of one pair with every possible third character are neighbours."""
-    return _TRIPLES | ((first * 64 + second) & 0xFFF) * _ENDINGS + third % _ENDINGS
+    A key's bytes are a 1 and a byte for each character. So the keys of a pair with every possible
+    ending are neighbours, and slices can build them all without a loop in Python.
+    """
+    codes = text.encode("utf-32-le")[::4]
+    count = max(len(codes) - 2, 0)
+    keys = bytearray(b"\1") * (4 * count)
+    keys[1::4] = codes[:count].translate(_SEVEN_BITS)
+    keys[2::4] = codes[1:-1].translate(_SEVEN_BITS)
+    keys[3::4] = codes[2:].translate(_ENDING)
+    in_word = codes.translate(_IN_WORD)
+    return compress(struct.unpack(f">{count}i", keys), map(and_, in_word, in_word[1:]))

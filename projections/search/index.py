@@ -120,7 +120,7 @@ def _field(text: str | None) -> tuple[object, ...]:
         return _UNCHANGED
     folded = fold(text)
     counts = count_terms(folded)
-    return folded, sum(counts.values()), counts, [*sorted(gram_keys(folded)), *term_keys(counts)]
+    return folded, sum(counts.values()), counts, gram_keys(folded) + term_keys(counts)
 
 
 SEARCH_INDEX = Projection(

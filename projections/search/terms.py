@@ -75,10 +75,12 @@ def _terms(word: str) -> tuple[str, ...]:
 
 
 def _analyse(word: str) -> tuple[str, ...]:
-    return tuple([term for term in _split(word) if term])
+    if word.isascii() and word.isalnum():
+        return () if word in STOP_WORDS else (_stem(word[:_LONGEST_TERM]),)
+    return tuple(filter(None, _split(word)))
 
 
-_cached_terms = lru_cache(maxsize=16_384)(_analyse)
+_cached_terms = lru_cache(maxsize=32_768)(_analyse)
 
 
 def _split(word: str) -> Iterator[str]:
