@@ -10,6 +10,7 @@ import asyncpg
 from projections.search.folding import fold
 from projections.search.grams import gram_keys
 from projections.search.terms import count_terms, term_keys
+from schemas.accounts import AccountErased
 from schemas.vault import items
 from schemas.vault.tags import TagChanged, TagsAdded
 from shared.log.events import Recorded
@@ -73,6 +74,11 @@ WITH removed AS (DELETE FROM search_notes WHERE owner = $1 AND id = $2 RETURNING
 UPDATE search_totals SET notes = notes - (SELECT count(confirmed_at) FROM removed) WHERE owner = $1
 """
 _DROP_EMPTY_TOTAL = "DELETE FROM search_totals WHERE owner = $1 AND notes = 0"
+_ERASE_OWNER = """
+WITH notes AS (DELETE FROM search_notes WHERE owner = $1),
+     tags AS (DELETE FROM search_tags WHERE owner = $1)
+DELETE FROM search_totals WHERE owner = $1
+"""
 _NAME_TAG = """
 INSERT INTO search_tags VALUES ($1, $2, $3, $4)
 ON CONFLICT (owner, id) DO UPDATE SET name = $3, terms = $4
@@ -85,6 +91,8 @@ def _apply(recorded: Recorded[Any]) -> Iterator[Sql]:
     owner = recorded.owner
     note = (owner, recorded.aggregate_id)
     match event := recorded.data:
+        case AccountErased():
+            yield Sql(_ERASE_OWNER, owner)
         case TagsAdded():
             yield from (_name_tag(owner, tag.id, tag.name) for tag in event.created)
         case TagChanged():
@@ -124,7 +132,11 @@ def _field(text: str | None) -> tuple[object, ...]:
 
 
 SEARCH_INDEX = Projection(
-    name="search", tables=_TABLES, events=items.ItemEvent | TagsAdded | TagChanged, apply=_apply
+    name="search",
+    tables=_TABLES,
+    events=items.ItemEvent | TagsAdded | TagChanged | AccountErased,
+    apply=_apply,
+    independent=True,
 )
 
 # A plan is kept for the connection's life, and may have been made while the tables were empty.

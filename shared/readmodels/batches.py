@@ -28,6 +28,7 @@ class _Change(NamedTuple):
     owner: str
     projection: str
     statements: list[Sql]
+    independent: bool = False
 
 
 class BatchWriter:
@@ -72,7 +73,8 @@ class BatchWriter:
         for projection in self._interested.get(type(recorded.data), ()):
             try:
                 statements = list(projection.apply(recorded))
-                changes.append(_Change(stored, recorded.owner, projection.name, statements))
+                name, independent = projection.name, projection.independent
+                changes.append(_Change(stored, recorded.owner, name, statements, independent))
             except Exception as error:
                 changes.append(_set_aside(partition, stored, projection.name, error))
         if isinstance(recorded.data, Tombstone):
@@ -106,12 +108,13 @@ def _set_aside(partition: int, stored: Stored, projection: str, error: Exception
 
 def _grouped(changes: Iterable[_Change]) -> Iterator[tuple[str, list[tuple[Any, ...]]]]:
     """Long runs of one statement, so as to need few round trips. Each owner's order is kept."""
-    by_owner: dict[str, deque[Sql]] = defaultdict(deque)
+    queues: dict[tuple[str, str], deque[Sql]] = defaultdict(deque)
     for change in changes:
         if change.statements:
-            by_owner[change.owner].extend(change.statements)
+            lane = change.projection if change.independent else ""
+            queues[change.owner, lane].extend(change.statements)
     waiting: dict[str, list[deque[Sql]]] = defaultdict(list)
-    for queue in by_owner.values():
+    for queue in queues.values():
         waiting[queue[0].text].append(queue)
     while waiting:
         text = max(waiting, key=lambda candidate: len(waiting[candidate]))

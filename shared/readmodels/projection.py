@@ -31,3 +31,6 @@ class Projection:
     events: Types
     apply: Callable[[Recorded[Any]], Iterable[Sql]]
     version: int = 1
+    independent: bool = False
+    """It shares no table with another projection, and drops an erased account's rows itself.
+    Its statements then need not take turns with the others', and are sent in longer runs."""
