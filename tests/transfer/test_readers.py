@@ -36,6 +36,8 @@ SPELLINGS = {
     "UTF-16 unmarked": TEXT.encode("utf-16-be"),
     "Windows": TEXT.replace("\n", "\r\n").encode("cp1252"),
     "trailing comma": TEXT.replace('"sea"', '"sea",').encode(),
+    "Markdown fence": f"```json\n{TEXT}\n```\n".encode(),
+    "comment": f"// Mine\n{TEXT}".encode(),
     "PNG": st.png_card(chara=CARD),
     "PNG compressed": st.png_card(Chara=CARD, compressed=True),
     "PNG with two cards": st.png_card(ccv3=CARD, chara=st.card("Old")),
@@ -107,6 +109,37 @@ def test_both_spellings_of_an_entrys_switch(is_enabled):
     embedded = {"entries": [{"keys": [], "enabled": is_enabled}]}
     for book in (world, embedded):
         assert read(book)[0].entries[0][0].is_enabled is is_enabled
+
+
+def test_a_note_that_begins_with_code_is_left_to_others():
+    assert read(b'```json\n{"port": 1}\n```\nThe settings that work.')[0] is None
+
+
+def test_whole_numbers_may_have_a_point():
+    pointed = json.dumps(json.loads(st.as_bytes(st.preset()), parse_int=float)).encode()
+    assert read(pointed) == read(st.preset())
+    tree, _ = messages(st.chat(st.line("C", swipes=["A", "B"], swipe_id=1.0)))
+    assert [message.content for message in tree] == ["A", "C"]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "text"),
+    [
+        ("gbk", "她是灯塔的守护人，每天晚上都在海边等待归来的船只。"),
+        ("cp932", "彼女は灯台の守り人で、毎晩海辺で船を待っている。"),
+        ("cp1251", "Она хранит маяк и каждую ночь ждёт корабли у моря."),
+    ],
+)
+def test_a_guessed_code_page_is_named(encoding, text):
+    document = json.dumps({"name": "Mira", "description": text}, ensure_ascii=False)
+    file, warnings = read(document.encode(encoding))
+    assert file.card.fields.description == text
+    assert "not UTF-8" in warnings
+
+
+def test_a_chat_may_be_one_array():
+    tree, _ = messages(st.as_bytes([{"chat_metadata": {}}, st.line("One"), st.line("Two")]))
+    assert [message.content for message in tree] == ["One", "Two"]
 
 
 def test_a_path_that_leaves_the_archive_is_dropped():

@@ -126,9 +126,9 @@ def _swipes(
     line: JsonObject, common: StoredMessage, ids: Iterator[str]
 ) -> tuple[list[StoredMessage], str]:
     texts = [_text(swipe) for swipe in array_at(line, "swipes")] or [""]
-    chosen = line.get("swipe_id")
+    chosen = _whole_number(line.get("swipe_id"))
     current = None if line.get("mes") is None else _text(line["mes"])
-    if not (type(chosen) is int and 0 <= chosen < len(texts)):
+    if chosen is None or chosen >= len(texts):
         if current is not None and current not in texts and texts != [""]:
             texts.append(current)
         chosen = texts.index(current) if current in texts else 0
@@ -159,7 +159,7 @@ def _variant(
         id=message_id,
         content=text,
         reasoning=reasoning if reasoning and isinstance(reasoning, str) else None,
-        token_count=tokens if type(tokens) is int and 0 <= tokens < 2**31 else None,
+        token_count=_whole_number(tokens),
         created_at=sent,
         extras=extras or None,
     )
@@ -204,8 +204,13 @@ def _text(value: Any) -> str:
     return "" if text is None else values.text(text)
 
 
+def _whole_number(value: object) -> int | None:
+    digits = values.spelling(value)
+    return int(digits) if digits.isdecimal() and len(digits) < 10 else None
+
+
 def _is_set(line: JsonObject, key: str) -> bool:
-    return line.get(key) in (True, "true", "True", "1")
+    return values.spelling(line.get(key)) in ("true", "1")
 
 
 def _role(line: JsonObject) -> Role:

@@ -169,7 +169,9 @@ def _used_order(document: JsonObject) -> list[Any]:
     if any("identifier" in listed for listed in lists):
         return lists
     used = min(
-        lists, key=lambda li: str(li.get("character_id")) != _USED_ORDER, default=JsonObject()
+        lists,
+        key=lambda li: values.spelling(li.get("character_id")) != _USED_ORDER,
+        default=JsonObject(),
     )
     fallback = [{"identifier": identifier, "enabled": True} for identifier in DEFAULT_ORDER]
     return array_at(used, "order") or fallback

@@ -4,7 +4,7 @@ import re
 
 from schemas.problems import Invalid
 from services.transfer.archive import Archive, is_zip
-from services.transfer.loose_json import is_object, parse_json
+from services.transfer.loose_json import is_array, is_object, parse_json
 from services.transfer.sillytavern import card_files, values
 from services.transfer.sillytavern.books import Book, is_book, read_book
 from services.transfer.sillytavern.card_files import CardFile
@@ -14,12 +14,13 @@ from services.transfer.sillytavern.presets import ChatPreset, is_preset, read_pr
 from services.transfer.sillytavern.user_folder import UserFolder, find_user_folder
 from services.transfer.text import decode_text
 from services.transfer.warnings import Warnings
-from shared.encoding import clean
+from shared.encoding import clean, to_json
 from shared.pictures import picture_type
 
 Content = CardFile | Book | ChatPreset | ChatLog | UserFolder
 
-_JSON_OBJECT = re.compile(r'\s*\{\s*["}]')
+# Files that were pasted together may begin with a comment or a Markdown fence.
+_JSON_START = re.compile(r'(?P<preamble>(?:\s|(?://|```)[^\r\n]*+)*+)(?:\[\s*)?\{\s*["}]')
 _ONE_LINE = re.compile(r"\s*+[^\r\n]*+\s*+")
 _UNKNOWN_JSON = (
     "This JSON is not a character card, a World Info book, a chat-completion preset or a chat. "
@@ -43,11 +44,18 @@ def recognize(data: bytes, name: str, warnings: Warnings) -> Content | None:
         return card_files.from_png(data, name, warnings)
     if picture:
         raise Invalid(card_files.NO_CARD)
-    if not _JSON_OBJECT.match(decode_text(data[:_SNIFFED_BYTES]).text):
+    start = _JSON_START.match(decode_text(data[:_SNIFFED_BYTES]).text)
+    if start is None:
         return None
     text, warning = decode_text(data)
+    try:
+        content = _from_json(text[start.end("preamble") :].rstrip("` \t\r\n"), name, warnings)
+    except Invalid:
+        if start["preamble"].strip():  # A note may well begin with a block of code.
+            return None
+        raise
     warnings.add(warning)
-    return _from_json(text, name, warnings)
+    return content
 
 
 def _from_zip(data: bytes, name: str, warnings: Warnings) -> Content | None:
@@ -59,12 +67,14 @@ def _from_zip(data: bytes, name: str, warnings: Warnings) -> Content | None:
 
 def _from_json(text: str, name: str, warnings: Warnings) -> Content:
     is_one_line = _ONE_LINE.fullmatch(text)
-    if not is_one_line and is_chat(text):
+    if not is_one_line and text.startswith("{") and is_chat(text):
         return read_chat(text, warnings)
     try:
         document = parse_json(text)
     except ValueError as error:
         raise Invalid(f"The JSON is damaged or cut short: {error}.") from None
+    if is_array(document) and any(is_object(line) and "mes" in line for line in document):
+        return read_chat(b"\n".join(map(to_json, document)).decode(), warnings)
     if is_object(document):
         if is_book(document):
             return read_book(document, name, warnings)

@@ -22,6 +22,11 @@ def is_blank(value: object) -> bool:
     return value is None or (isinstance(value, str) and not value.strip())
 
 
+def spelling(value: object) -> str:
+    """One spelling for the many of a choice: 1, 1.0 and " 1", or "User" and "user"."""
+    return str(value).strip().lower().removesuffix(".0")
+
+
 def text(value: object) -> str:
     if isinstance(value, str):
         return value
@@ -51,7 +56,7 @@ def keywords(value: object) -> tuple[str, ...]:
 
 
 def flag(value: object) -> bool:
-    truth = value if isinstance(value, bool) else _TRUTH.get(str(value).strip().lower())
+    truth = value if isinstance(value, bool) else _TRUTH.get(spelling(value))
     if truth is None:
         raise ValueError("not true or false")
     return truth
@@ -82,7 +87,7 @@ def one_of(*choices: T, **spellings: T) -> Callable[[object], T]:
 
     def read(value: object) -> T:
         try:
-            return known[str(value).strip().lower()]
+            return known[spelling(value)]
         except KeyError:
             raise ValueError("not a known choice") from None
 
