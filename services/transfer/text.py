@@ -1,6 +1,7 @@
 """Turns a file's bytes into text, however an editor saved them."""
 
 import codecs
+import re
 from typing import NamedTuple
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
@@ -14,6 +15,7 @@ _MARKS = (
 _CODE_PAGES = ["cp1252", "cp1251", "cp1250", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 _SAMPLE_BYTES = 64 * 1024
 _ASCII = bytes(range(128))
+_KANA = re.compile("[\u3041-\u30ff]")
 _REPLACEMENT = "\ufffd"
 
 
@@ -71,10 +73,17 @@ def _guess_code_page(data: bytes) -> str:
     words = [word for word in data[start:][:_SAMPLE_BYTES].split()[:2000] if not word.isascii()]
     if all(_is_western(word) for word in words):
         return "cp1252"
+    sample = b" ".join(words)
+    # Japanese bytes are valid Korean too, and a short text fools the library. Kana settle it.
+    if (
+        len(_KANA.findall(sample.decode("cp932", "replace")))
+        > len(sample.translate(None, _ASCII)) / 8
+    ):
+        return "cp932"
 
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
+    guess = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return guess.encoding if guess else "cp1252"
 
 

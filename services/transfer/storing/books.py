@@ -7,6 +7,7 @@ import msgspec
 from schemas.characters.lorebook import CreateLorebook, ImportLoreEntries, LoreEntry
 from services.transfer.identity import Identity, identify
 from services.transfer.sillytavern.books import Book
+from services.transfer.storing.pacing import dispatch_paced
 from services.transfer.warnings import Warnings
 from shared.ids import derived_id
 from shared.scope import Scope
@@ -18,8 +19,7 @@ async def store_book(scope: Scope, book: Book, digest: str, warnings: Warnings) 
     warnings.name_unknown_macros(fields.content for fields, _ in book.entries)
     identity = await identify(scope, "lorebook", digest, book.fields.name)
     await scope.dispatch(CreateLorebook(id=identity.id, fields=book.fields, origin=book.origin))
-    for chunk in _chunks(identity.id, book):
-        await scope.dispatch(chunk)
+    await dispatch_paced(scope, _chunks(identity.id, book))
     return identity
 
 

@@ -20,6 +20,7 @@ from services.transfer.sillytavern.cards import Card
 from services.transfer.sillytavern.chat_metadata import read_note
 from services.transfer.sillytavern.chat_reader import ChatLog, build_tree
 from services.transfer.storing.cards import store_card
+from services.transfer.storing.pacing import dispatch_paced
 from services.transfer.warnings import Warnings
 from shared.ids import derived_id
 from shared.scope import Scope
@@ -59,8 +60,7 @@ async def store_chat(
         extras=log.header,
         created_at=messages[0].created_at if messages else None,
     )
-    for command in import_commands(create, messages, head_id):
-        await scope.dispatch(command)
+    await dispatch_paced(scope, import_commands(create, messages, head_id))
     return Identity(id, is_new=True)
 
 
