@@ -52,7 +52,7 @@ WITH chat AS (
 )
 INSERT INTO chat_messages
 SELECT m.id, $1, owner, parent_id, role, before + n, steps + coalesce(
-        (SELECT depth FROM chat_messages WHERE id = anchor_id AND chat_id = $1), -1
+        (SELECT depth FROM chat_messages WHERE id = anchor_id AND chat_id || '' = $1), -1
     ), false, hidden, has_memory, false, at, logged
 FROM chat, unnest(
     $2::text[], $3::text[], $4::boolean[], $5::boolean[], $6::json[], $7::text[], $8::timestamptz[],

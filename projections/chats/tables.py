@@ -67,7 +67,7 @@ BEGIN
         UNION ALL
         SELECT parent.* FROM up, LATERAL (
             SELECT id, parent_id, depth, on_path FROM chat_messages
-            WHERE id = up.parent_id AND chat_id = chat LIMIT 1
+            WHERE id = up.parent_id AND chat_id || '' = chat LIMIT 1
         ) parent WHERE NOT up.on_path
     )
     SELECT array_agg(id) FILTER (WHERE NOT on_path), coalesce(max(depth) FILTER (WHERE on_path), -1)
