@@ -60,7 +60,7 @@ def test_a_restore_gives_the_same_answers_and_repeats_nothing(backup, tmp_path):
         assert len(backup.model.requests) == calls
         backup.model.queue("Still here.")
         assert backup.open_chat.through(api).say("Again")["content"] == "Still here."
-        assert backup.model.api_key in backup.model.requests[-1].headers["Authorization"]
+        assert backup.model.api_key in backup.model.requests[-1].headers["authorization"]
         assert stack.cli("rebuild").returncode == stack.cli("verify").returncode == 0
 
 
