@@ -7,7 +7,6 @@ pg_trgm would leave queries of one or two characters unindexed.
 import struct
 from collections.abc import Iterator
 from itertools import compress
-from operator import and_
 from typing import NamedTuple
 
 _ENDINGS = 16
@@ -52,4 +51,4 @@ def _triples(text: str) -> Iterator[int]:
     keys[2::4] = codes[1:-1].translate(_SEVEN_BITS)
     keys[3::4] = codes[2:].translate(_ENDING)
     in_word = codes.translate(_IN_WORD)
-    return compress(struct.unpack(f">{count}i", keys), map(and_, in_word, in_word[1:]))
+    return compress(struct.unpack(f">{count}i", keys), map(int.__and__, in_word, in_word[1:]))

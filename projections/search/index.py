@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Any
 
 import asyncpg
+import msgspec
 
 from projections.search.folding import fold
 from projections.search.grams import gram_keys
@@ -52,10 +53,13 @@ _FIELD_COLUMNS = [
     for field in ("title", "summary", "text")
     for part in ("", "_length", "_terms", "_keys")
 ]
-_VALUES = ", ".join(f"${number}" for number in range(1, 5 + len(_FIELD_COLUMNS)))
-_REPLACED = ", ".join(
-    f"{column} = coalesce(${number}, {column})" for number, column in enumerate(_FIELD_COLUMNS, 5)
-)
+# Keys travel as text, because asyncpg takes longer to encode an array than we take to compute it.
+_GIVEN = {
+    column: f"${number}::text::int[]" if column.endswith("_keys") else f"${number}"
+    for number, column in enumerate(_FIELD_COLUMNS, 5)
+}
+_VALUES = ", ".join(["$1, $2, $3, $4", *_GIVEN.values()])
+_REPLACED = ", ".join(f"{name} = coalesce({value}, {name})" for name, value in _GIVEN.items())
 _COUNT_ONE = """
 INSERT INTO search_totals AS t SELECT $1, 1 WHERE $3 IS NOT NULL
 ON CONFLICT (owner) DO UPDATE SET notes = t.notes + 1
@@ -128,7 +132,8 @@ def _field(text: str | None) -> tuple[object, ...]:
         return _UNCHANGED
     folded = fold(text)
     counts = count_terms(folded)
-    return folded, sum(counts.values()), counts, gram_keys(folded) + term_keys(counts)
+    keys = msgspec.json.encode(gram_keys(folded) + term_keys(counts)).decode()
+    return folded, sum(counts.values()), counts, f"{{{keys[1:-1]}}}"
 
 
 SEARCH_INDEX = Projection(

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import chain, pairwise
-from typing import Protocol, cast
+from typing import Any, cast
 
 import regex
 import Stemmer
@@ -29,10 +29,6 @@ _LETTER = rf"[[\p{{L}}\p{{M}}\p{{N}}]--[{_UNSPACED}]]"
 _TOKEN = regex.compile(rf"([{_UNSPACED}]+)|({_LETTER}+(?:'{_LETTER}+)*)(\+\+|#)?", regex.V1)
 _ELISION = re.compile(r"^(?:[cdjlmnst]|qu|dell|all|nell|un)'(?=\w{2})|'s$")
 _WORD_BY_ITSELF = regex.compile(r"[\p{Han}\p{Hangul}]")
-
-
-class _Stemmer(Protocol):
-    def stemWord(self, word: str) -> str: ...
 
 
 def count_terms(folded: str) -> dict[str, int]:
@@ -100,4 +96,4 @@ def _split(word: str) -> Iterator[str]:
 def _stem(word: str) -> str:
     # A stemmer must not be shared among threads, and is cheap to make.
     language = "russian" if "а" <= word[:1] <= "я" else "english"
-    return cast("_Stemmer", Stemmer.Stemmer(language, 0)).stemWord(word)
+    return cast("Any", Stemmer).Stemmer(language, 0).stemWord(word)

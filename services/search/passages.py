@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -69,7 +69,7 @@ def snippet(
 
 def _scores(folded: list[str], phrase: str, weights: dict[str, float]) -> dict[int, float]:
     """Analysing all of a long document is slow, so a look for the terms' letters goes first."""
-    rough: dict[int, float] = Counter()
+    rough: dict[int, float] = defaultdict(float)
     worth: dict[str, float] = {}
     for term, weight in weights.items():
         letters = term[:-1] if len(term) > 3 else term  # A stem's last letter may be its own.

@@ -19,7 +19,7 @@ from shared.extensions import Tool
 from shared.ids import new_id
 from shared.scope import Scope
 
-PART_CHARS = 12_000
+PART_CHARS = 8000
 
 
 async def search_vault(scope: Scope, arguments: SearchVaultArguments) -> SearchVaultResult:

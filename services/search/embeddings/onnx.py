@@ -51,12 +51,13 @@ def _file(model: str, *names: str) -> str:
 
 
 def _from_hub(repository: str, name: str) -> str | None:
-    from huggingface_hub import errors, hf_hub_download, try_to_load_from_cache, utils
+    import huggingface_hub as hub
+    from huggingface_hub import errors, utils
 
-    if cached := try_to_load_from_cache(repository, name):
+    if cached := hub.try_to_load_from_cache(repository, name):
         return cached if isinstance(cached, str) else None  # Or else it is known not to exist.
     utils.disable_progress_bars()
     try:
-        return hf_hub_download(repository, name)
+        return hub.hf_hub_download(repository, name)
     except errors.RemoteEntryNotFoundError:
         return None
