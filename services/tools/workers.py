@@ -5,7 +5,6 @@ from contextlib import suppress
 from typing import cast
 
 from msgspec.structs import replace
-from tenacity import AsyncRetrying, retry_if_exception, wait_random_exponential
 
 from projections.approvals import RoundCall, calls_in, decided_calls
 from schemas.base import Command, JsonObject
@@ -19,6 +18,7 @@ from services.tools.calls import MAY_HAVE_RUN, run_tool, warm_up
 from shared.encoding import to_json
 from shared.ids import new_id
 from shared.log.events import Recorded
+from shared.workers.attempts import patiently
 from shared.workers.worker import Step
 
 RoundReady = ToolCalled | ApprovalsSettled
@@ -89,21 +89,14 @@ def _with_remarks(outcome: ToolOutcome, call: RoundCall) -> ToolOutcome:
 
 async def _insist(step: Step, command: Command) -> None:
     """Outlast the log's absence here. Starting the step anew would forfeit a claim or a result."""
-
-    def is_passing(error: BaseException) -> bool:
-        return isinstance(error, Unavailable) and not step.runtime.stopping.is_set()
-
-    retrying = AsyncRetrying(
-        retry=retry_if_exception(is_passing), wait=wait_random_exponential(0.25, max=4)
-    )
-    await retrying(step.dispatch, command)
+    await patiently(step.runtime, lambda: step.dispatch(command))
 
 
 async def _until_turn_ends(step: Step, recorded: Recorded[RoundReady]) -> None:
     while True:
         await asyncio.sleep(_WATCH_AFTER_SECONDS)
         with suppress(Unavailable, NotFound):
-            async with step.follow(KIND, recorded.aggregate_id) as feed:
+            async with step.follow(KIND, recorded.aggregate_id, signals=False) as feed:
                 async for item in feed.items(after=recorded.sequence):
                     if isinstance(item, Recorded) and isinstance(
                         item.data, TurnEnded | ChatDeleted

@@ -101,6 +101,8 @@ async def test_a_message_past_the_limit_ends_the_server(connect, ledger):
 async def test_a_missing_command_is_named(connect):
     with pytest.raises(NotDelivered, match="Cannot run no-such-server: No such file"):
         await connect(command="no-such-server").tools()
+    with pytest.raises(NotDelivered, match="Arguments belong in args"):
+        await connect(command="no-such-server --flag").tools()
 
 
 async def test_an_idle_server_ends_with_its_children_but_not_in_mid_call(connect, ledger):

@@ -51,6 +51,10 @@ async def test_bad_calls_are_explained_and_other_tools_are_not_served(stack, api
         assert result.is_error and "query" in result.content[0].text
         with pytest.raises(MCPError, match="no tool named run_code"):
             await client.call_tool("run_code", {"language": "shell", "code": "true"})
+        # Answers are buffered, so a stream without end must be refused.
+        with pytest.raises(MCPError, match="not found"):
+            async with client.listen(tools_list_changed=True):
+                pass
 
 
 def test_it_needs_sign_in_and_takes_only_json_posts(stack, api):

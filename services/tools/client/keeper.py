@@ -25,7 +25,8 @@ def keep(max_message_bytes: int, command: list[str]) -> None:
     try:
         server = subprocess.Popen(command, stdout=subprocess.PIPE)
     except OSError as error:
-        sys.exit(f"Cannot run {command[0]}: {error.strerror}.")
+        hint = " Arguments belong in args, not in command." if " " in command[0] else ""
+        sys.exit(f"Cannot run {command[0]}: {error.strerror}.{hint}")
 
     def relay(output: IO[bytes]) -> None:
         with suppress(BrokenPipeError):
