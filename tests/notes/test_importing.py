@@ -41,8 +41,8 @@ def contents(api):
 def test_a_note_arrives_once_however_it_is_saved(api):
     result = ok(send(api, sample("note.md"), "note.md"), 201)
     assert result == {"kind": "notes", "count": 1, "added": 1, "warnings": []}
-    from_windows = sample("note.md").decode().replace("\n", "\r\n").encode("utf-16")
-    assert counts(api, from_windows, "copy.md") == (1, 0)
+    padded = sample("note.md").decode().replace(".\n", ". \0\n").replace("\n", "\r\n")
+    assert counts(api, padded.encode("utf-16"), "copy.md") == (1, 0)
     (row,) = library(api)
     assert names(row["tags"]) == ["recipes", "no", "sweet things"]
     assert row["createdAt"] == row["confirmedAt"] == "2024-03-09T00:00:00.000000Z"

@@ -60,7 +60,9 @@ def _attribute(page: BeautifulSoup, selector: str, name: str = "content") -> str
 def _title(page: BeautifulSoup) -> str | None:
     """A heading that begins the title is the title without the site's name."""
     element = page.select_one("head title")
-    title = _attribute(page, "meta[property='og:title']") or one_line(element and element.text)
+    title = _attribute(page, "meta[property='og:title']") or one_line(
+        element.text if element else ""
+    )
     headings = (one_line(heading.text) for heading in page.select("h1", limit=5))
     fitting = (each for each in headings if each and (title or each).startswith(each))
     return next(fitting, title)

@@ -14,6 +14,7 @@ from shared.encoding import clean
 MAX_ENTRIES = 200_000
 ATTACHMENTS_FOLDER = "hearthlog-attachments"
 
+_PADDING = re.compile(r"(?<!\x00)\x00++(?=\n)")
 _WEB_ADDRESS = re.compile(r"https?://[^\s/]\S*", re.I)
 
 
@@ -27,7 +28,7 @@ class FileRef(Shape):
 class Document(Shape):
     text: str
     key: str
-    """Documents with the same key are one item, however their files were named or encoded."""
+    """Documents with the same key are one item. Its white space does not count."""
     title: str | None = None
     summary: str | None = None
     tags: tuple[str, ...] = ()
@@ -42,8 +43,9 @@ class Document(Shape):
 
 
 def unix_lines(text: str) -> str:
-    # Old editors end a file with Ctrl-Z, and some pad it with NUL.
-    return clean(text.rstrip("\x00\x1a")).replace("\r\n", "\n").replace("\r", "\n")
+    # Old programs end a file with Ctrl-Z, or pad its lines with NUL.
+    lines = text.rstrip("\x00\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return clean(_PADDING.sub("", lines) if "\x00" in lines else lines)
 
 
 def checked_size(text: str) -> str:
@@ -62,7 +64,7 @@ def web_address(text: str | None) -> str | None:
 
 
 def tag_names(names: Iterable[str], warnings: Warnings) -> tuple[str, ...]:
-    distinct = list(dict.fromkeys(filter(None, map(str.strip, names))))
+    distinct = list(dict.fromkeys(name.strip() for name in names if name.strip()))
     if len(distinct) > MAX_TAGS_PER_ITEM:
         warnings.add(f"Only the first {MAX_TAGS_PER_ITEM} tags of a note were kept.")
     if any(len(name) > MAX_TAG_CHARS for name in distinct):

@@ -44,7 +44,7 @@ class _Zip:
 
     def add(self, path: str, data: bytes, changed: datetime) -> None:
         stamp = (min(max(changed.year, 1980), 2107), *changed.timetuple()[1:6])
-        member = zipfile.ZipInfo(path, cast("tuple[int, int, int, int, int, int]", stamp))
+        member = zipfile.ZipInfo(path, stamp)
         member.external_attr = 0o644 << 16
         self._zip.writestr(member, data, zipfile.ZIP_DEFLATED)
 

@@ -1,6 +1,7 @@
 """Saves documents as items. Every id derives from the content, so a repeat adds nothing."""
 
 import asyncio
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -65,7 +66,8 @@ class Shelf:
             last = await self._scope.runtime.log.last(Address(self._scope.owner, "item", id))
             if last and not last.subject.endswith(f".{ItemErased.__name__}"):
                 return Identity(id, is_new=False)
-        return await identify(self._scope, "item", digest_of(document.key.encode()))
+        key = unicodedata.normalize("NFC", " ".join(document.key.split()))
+        return await identify(self._scope, "item", digest_of(key.encode()))
 
     async def _tags(self, names: list[str]) -> TagCatalogue:
         if not names:

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator
-from itertools import islice
 from typing import Annotated, Any, cast
 
 from pydantic import AliasChoices, BaseModel, BeforeValidator, Field, ValidationError
@@ -82,10 +81,17 @@ def _readings(content: str) -> Iterator[str]:
 
 
 def _objects(text: str) -> Iterator[dict[str, Any]]:
-    """Every JSON object, nested ones too, with keys in lower case and without separators."""
-    for start in islice(_OBJECT_START.finditer(text), _MOST_OBJECTS):
+    """The outermost objects that have a title, with keys in lower case and without separators."""
+    position = 0
+    for _ in range(_MOST_OBJECTS):
+        if not (start := _OBJECT_START.search(text, position)):
+            return
+        position = start.end()
         try:
-            found: dict[str, Any] = _DECODER.raw_decode(text, start.start())[0]
+            found, end = _DECODER.raw_decode(text, start.start())
         except (ValueError, RecursionError):
             continue
-        yield {re.sub(r"[^a-z]", "", key.lower()): value for key, value in found.items()}
+        fields = {re.sub(r"[^a-z]", "", key.lower()): value for key, value in found.items()}
+        if "title" in fields:
+            position = end
+            yield fields

@@ -91,8 +91,7 @@ async def retry_item(call: Call, item_id: str) -> RetriedItem:
 async def retry_all_items(call: Call) -> RetriedItems:
     """Enrich every user's FAILED items again."""
     runtime = call.runtime
-    for partition in range(len(runtime.log.streams)):
-        await runtime.checkpoints.wait(partition, await runtime.heads.of(partition))
+    await runtime.caught_up()
     failed = iter(await stored.failed_items_of_everyone(await call.read()))
     retried = 0
     while batch := list(islice(failed, _RETRIES_AT_ONCE)):
