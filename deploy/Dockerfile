@@ -4,7 +4,7 @@ FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/hearthlog \
-    && /opt/hearthlog/bin/pip install --no-cache-dir --constraint requirements.lock .
+    && /opt/hearthlog/bin/pip install --no-cache-dir --compile --constraint requirements.lock .
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --home-dir /data --create-home hearthlog

@@ -30,12 +30,16 @@ def setting_option(flag: str, setting: str, **attributes: Any) -> Callable[[F], 
     return click.option(flag, callback=export, expose_value=False, **attributes)
 
 
+def _as_folder(_context: click.Context, _option: click.Parameter, path: Path) -> DataFolder:
+    return DataFolder(path.expanduser().absolute())
+
+
 data_dir_option = click.option(
     "--data-dir",
     "folder",
     type=click.Path(path_type=Path),
     default=lambda: load_settings().hearthlog_data_dir,
-    callback=lambda _context, _option, path: DataFolder(path.expanduser().absolute()),
+    callback=_as_folder,
     help="The folder of `hearthlog up`.  [default: HEARTHLOG_DATA_DIR, or .hearthlog]",
 )
 host_option = setting_option(

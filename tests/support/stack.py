@@ -28,6 +28,7 @@ _INHERITED = re.compile(
 
 def clean_environment(**settings):
     inherited = {name: value for name, value in os.environ.items() if _INHERITED.fullmatch(name)}
+    inherited.pop("PYTHONDONTWRITEBYTECODE", None)
     inherited["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{inherited['PATH']}"
     return inherited | {name: str(value) for name, value in settings.items() if value is not None}
 
