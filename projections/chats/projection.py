@@ -46,18 +46,26 @@ SELECT append_message($1, $2, $3, $4, $5, $6, $7) WHERE $3::text IS NOT NULL
 """
 _NO_MESSAGE = (None,) * 5
 _IMPORT = """
-WITH chat AS (
-    UPDATE chats SET additions = additions + cardinality($2::text[]) WHERE id = $1
+WITH m AS (
+    SELECT * FROM unnest(
+        $2::text[], $3::text[], $4::boolean[], $5::boolean[], $6::json[], $7::text[],
+        $8::timestamptz[], $9::text[], $10::int[], $11::boolean[]
+    ) WITH ORDINALITY
+        m (id, role, hidden, has_memory, logged, parent_id, at, anchor_id, steps, on_path, n)
+), chat AS (
+    UPDATE chats SET (additions, length, visible_count, user_count) = (
+        SELECT additions + count(*), length + count(*) FILTER (WHERE on_path),
+            visible_count + count(*) FILTER (WHERE on_path AND NOT hidden),
+            user_count + count(*) FILTER (WHERE on_path AND NOT hidden AND role = 'user')
+        FROM m
+    ) WHERE id = $1
     RETURNING owner, additions - cardinality($2::text[]) AS before
 )
 INSERT INTO chat_messages
 SELECT m.id, $1, owner, parent_id, role, before + n, steps + coalesce(
         (SELECT depth FROM chat_messages WHERE id = anchor_id AND chat_id || '' = $1), -1
-    ), false, hidden, has_memory, false, at, logged
-FROM chat, unnest(
-    $2::text[], $3::text[], $4::boolean[], $5::boolean[], $6::json[], $7::text[], $8::timestamptz[],
-    $9::text[], $10::int[]
-) WITH ORDINALITY m (id, role, hidden, has_memory, logged, parent_id, at, anchor_id, steps, n)
+    ), on_path, hidden, has_memory, false, at, logged
+FROM chat, m
 """
 _FINISH_IMPORT = """
 UPDATE chats SET is_ready = true, updated_at = greatest(
@@ -135,11 +143,11 @@ def _apply_to_chat(recorded: Recorded[Any]) -> Iterator[Sql]:
                 _CREATE, id, owner, *references, *settings, not event.awaits_import, created_at
             )
             if event.greetings:
-                yield _in_bulk(recorded, event.greetings)
+                yield _in_bulk(recorded, event.greetings, {m.id for m in event.greetings[1:]})
                 yield Sql(_MOVE_HEAD, id, event.greetings[0].id)
         case events.MessagesImported():
             if event.messages:
-                yield _in_bulk(recorded, event.messages)
+                yield _in_bulk(recorded, event.messages, set(event.off_path))
             if event.is_last:
                 yield Sql(_MOVE_HEAD, id, event.head_id)
                 yield Sql(_FINISH_IMPORT, id)
@@ -172,7 +180,7 @@ def _with_run(recorded: Recorded[Any], message: StoredMessage | None) -> Sql:
     return Sql(_APPEND_WITH_RUN, run.chat_id, recorded.time, *of_message, *of_run)
 
 
-def _in_bulk(recorded: Recorded[Any], messages: Sequence[StoredMessage]) -> Sql:
+def _in_bulk(recorded: Recorded[Any], messages: Sequence[StoredMessage], off_path: set[str]) -> Sql:
     """A message's depth is so many steps below its anchor: its nearest stored ancestor."""
     anchors: dict[str | None, tuple[str | None, int]] = {}
     rows: list[tuple[Any, ...]] = []
@@ -180,7 +188,9 @@ def _in_bulk(recorded: Recorded[Any], messages: Sequence[StoredMessage]) -> Sql:
         anchor_id, steps = anchors.get(message.parent_id, (message.parent_id, 0))
         anchor = anchors[message.id] = (anchor_id, steps + 1)
         time = message.created_at or recorded.time
-        rows.append((*_columns(message), message.parent_id, time, *anchor))
+        rows.append(
+            (*_columns(message), message.parent_id, time, *anchor, message.id not in off_path)
+        )
     return Sql(_IMPORT, recorded.aggregate_id, *map(list, zip(*rows, strict=True)))
 
 

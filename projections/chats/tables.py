@@ -38,7 +38,8 @@ CREATE TABLE chat_messages (
     created_at timestamptz NOT NULL,
     logged json NOT NULL,           -- The StoredMessage as its event held it.
     PRIMARY KEY (id, chat_id)
-);
+-- Told that it is tiny, Postgres plans to scan it, and keeps that plan while an import fills it.
+) WITH (autovacuum_analyze_threshold = 2000, autovacuum_vacuum_threshold = 2000);
 CREATE INDEX ON chat_messages (chat_id, depth);
 CREATE INDEX ON chat_messages (chat_id, depth) WHERE has_memory;
 

@@ -39,6 +39,8 @@ class ImportMessages(Command):
     """How many messages the chunks before this one held."""
     messages: tuple[StoredMessage, ...]
     """Parents come before their children."""
+    off_path: tuple[str, ...] = ()
+    """Those of them that are not on the way to the head."""
     is_last: bool
     head_id: str | None
 

@@ -29,6 +29,7 @@ class ChatCreated(Event):
 
 class MessagesImported(Event):
     messages: tuple[StoredMessage, ...]
+    off_path: tuple[str, ...] = ()
     is_last: bool
     head_id: str | None
 

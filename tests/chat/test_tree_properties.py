@@ -5,7 +5,7 @@ import random
 import asyncpg
 import pytest
 
-from tests.support.chats import ok
+from tests.support.chats import ChatClient, ok
 
 
 def change_something(chance, chat, path, tree):
@@ -49,7 +49,10 @@ async def test_the_read_model_stays_a_tree(stack, chat, model, seed):
     assert all(each["verified"] for run in runs for each in chat.get(f"/runs/{run['id']}/requests"))
     visible = [message["role"] for message in path if not message["hidden"]]
     assert await counts_of(stack, chat) == (len(visible), visible.count("user"))
-    assert ok(chat.post("/turns", content="Last"))["content"] == "Reply"
+    last = chat.say("Last")
+    fork = ChatClient(chat.api, ok(chat.post(f"/messages/{last['id']}/fork"))["chat"]["id"])
+    assert fork.texts() == chat.texts()
+    assert await counts_of(stack, fork) == await counts_of(stack, chat)
 
 
 async def counts_of(stack, chat):

@@ -59,7 +59,9 @@ def _import(state: ChatState, command: commands.ImportMessages) -> events.Messag
     fresh = command.messages[state.additions - command.start :]
     if state.phase == "open" or not (fresh or command.is_last):
         return None
-    return events.MessagesImported(messages=fresh, is_last=command.is_last, head_id=command.head_id)
+    return events.MessagesImported(
+        messages=fresh, off_path=command.off_path, is_last=command.is_last, head_id=command.head_id
+    )
 
 
 def _delete(state: ChatState) -> events.ChatDeleted:
