@@ -45,7 +45,8 @@ WITH RECURSIVE up AS (
     SELECT NULL::json AS logged, * FROM unnest($3::text[], $4::int[]) span (next, remaining)
     UNION ALL
     SELECT message.logged, message.logged ->> 'parentId', remaining - 1 FROM up, LATERAL (
-        SELECT logged FROM chat_messages WHERE id = up.next AND chat_id = $2 AND owner = $1 LIMIT 1
+        SELECT logged FROM chat_messages
+        WHERE id = up.next AND chat_id || '' = $2 AND owner = $1 LIMIT 1
     ) message WHERE remaining > 0
 )
 SELECT logged FROM up WHERE logged IS NOT NULL

@@ -21,6 +21,7 @@ _NO_PEERS = 10005
 _NO_LEADER = 10008
 _NO_MESSAGE = 10037
 _ALREADY_DELETED = 10057
+_NAME_IN_USE = 10058
 _NO_STREAM = 10059
 _WRONG_LAST_SEQUENCE = 10071
 _WRITE_IN_FLIGHT = 10164
@@ -128,7 +129,15 @@ class Stream:
         if existing := await self.config():
             return existing
         wanted = {"name": self.name, "num_replicas": replicas, "allow_direct": True, **config}
-        return (await self.api("STREAM.CREATE", {"discard": "new", **wanted}))["config"]
+        try:
+            return (await self.api("STREAM.CREATE", {"discard": "new", **wanted}))["config"]
+        except Refused as refusal:
+            # Another process created it in the same moment. A cluster shows it a little later.
+            for _ in range(50 if refusal.number == _NAME_IN_USE else 0):
+                if existing := await self.config():
+                    return existing
+                await asyncio.sleep(0.1)
+            raise
 
     async def append(self, subject: str, body: bytes, guard: tuple[str, int] | None = None) -> int:
         """Store a message, if `guard`'s subject filter still ends at `guard`'s sequence."""

@@ -24,7 +24,10 @@ class Node(NamedTuple):
 
 _COLUMNS = "logged, parent_id, hidden, created_at, depth, on_path"
 _IN_CHAT = "FROM chat_messages m WHERE owner = $1 AND chat_id = $2 AND NOT is_deleted"
-_ONE = f"SELECT {_COLUMNS} {_IN_CHAT} AND id = $3"
+# For a chat that is newer than its statistics, Postgres would as soon scan it as use the key.
+_KEY = "FROM chat_messages WHERE id = $3 AND chat_id || '' = $2 AND owner = $1"
+_BY_ID = f"{_KEY} AND NOT is_deleted"
+_ONE = f"SELECT {_COLUMNS} {_BY_ID}"
 _ALL = f"SELECT {_COLUMNS} {_IN_CHAT} ORDER BY number LIMIT $3 OFFSET $4"
 _CHILDREN = f"""
 SELECT {_COLUMNS} {_IN_CHAT} AND depth = $3 AND parent_id IS NOT DISTINCT FROM $4
@@ -44,17 +47,18 @@ _LAST_USER = (
 )
 _UPWARDS = f"""
 WITH RECURSIVE up AS (
-    SELECT {_COLUMNS}, role {_IN_CHAT} AND id = $3
+    SELECT {_COLUMNS}, role {_BY_ID}
     UNION ALL
     SELECT parent.* FROM up, LATERAL (
-        SELECT {_COLUMNS}, role FROM chat_messages WHERE id = up.parent_id AND chat_id = $2 LIMIT 1
+        SELECT {_COLUMNS}, role FROM chat_messages
+        WHERE id = up.parent_id AND chat_id || '' = $2 LIMIT 1
     ) parent WHERE up.role IS DISTINCT FROM $4
 )
 SELECT {_COLUMNS} FROM up ORDER BY depth
 """
 _NEWEST_LEAF = f"""
 WITH RECURSIVE below AS (
-    SELECT id, depth, number {_IN_CHAT} AND id = $3
+    SELECT id, depth, number {_BY_ID}
     UNION ALL
     SELECT child.* FROM below, LATERAL (
         SELECT id, depth, number {_IN_CHAT} AND depth = below.depth + 1 AND parent_id = below.id
@@ -65,7 +69,7 @@ SELECT id FROM below ORDER BY number DESC LIMIT 1
 """
 _TURN = f"""
 WITH RECURSIVE below AS (
-    SELECT {_COLUMNS}, id, true AS goes_on {_IN_CHAT} AND id = $3
+    SELECT {_COLUMNS}, id, true AS goes_on {_BY_ID}
     UNION ALL
     SELECT child.* FROM below, LATERAL (
         SELECT {_COLUMNS}, id, role <> 'user' {_IN_CHAT}
@@ -78,9 +82,7 @@ SELECT {_COLUMNS} FROM below ORDER BY depth
 
 async def was_stored(reader: Reader, chat_id: str, message_id: str) -> bool:
     """Even if it has been deleted since."""
-    query = (
-        "SELECT EXISTS (SELECT FROM chat_messages WHERE owner = $1 AND chat_id = $2 AND id = $3)"
-    )
+    query = f"SELECT EXISTS (SELECT {_KEY})"
     return await reader.fetchval(query, reader.owner, chat_id, message_id)
 
 

@@ -69,14 +69,14 @@ FROM chat, m
 """
 _FINISH_IMPORT = """
 UPDATE chats SET is_ready = true, updated_at = greatest(
-    updated_at, (SELECT created_at FROM chat_messages WHERE id = head_id AND chat_id = $1)
+    updated_at, (SELECT created_at FROM chat_messages WHERE id = head_id AND chat_id || '' = $1)
 ) WHERE id = $1
 """
 _MOVE_HEAD = "SELECT move_head($1, $2)"
 _TOUCH = "UPDATE chats SET updated_at = $2 WHERE id = $1"
 _HIDE = """
 WITH changed AS (
-    UPDATE chat_messages SET hidden = $3 WHERE id = $2 AND chat_id = $1 AND hidden <> $3
+    UPDATE chat_messages SET hidden = $3 WHERE id = $2 AND chat_id || '' = $1 AND hidden <> $3
     RETURNING role, CASE WHEN NOT on_path THEN 0 WHEN hidden THEN -1 ELSE 1 END AS step
 )
 UPDATE chats SET
@@ -84,7 +84,7 @@ UPDATE chats SET
 FROM changed WHERE id = $1
 """
 _REMOVE_MESSAGES = """
-WITH runs AS (DELETE FROM chat_runs WHERE id = ANY ($3) AND chat_id = $1),
+WITH runs AS (DELETE FROM chat_runs WHERE id = ANY ($3) AND chat_id || '' = $1),
     chat AS (UPDATE chats SET deletions = deletions + 1, updated_at = $4 WHERE id = $1)
 SELECT remove_messages($1, $2)
 """

@@ -10,6 +10,7 @@ from schemas.chat.runs import Run, RunNotFound
 from shared.readmodels.reads import Reader
 
 _IN_CHAT = "FROM chat_runs WHERE owner = $1 AND chat_id = $2"
+_BY_ID = "FROM chat_runs WHERE id = $3 AND chat_id || '' = $2 AND owner = $1"
 
 
 class LoggedRun(NamedTuple):
@@ -25,7 +26,7 @@ async def run_views(reader: Reader, chat_id: str, limit: int, offset: int) -> li
 
 
 async def find_run(reader: Reader, chat_id: str, run_id: str) -> LoggedRun | None:
-    query = f"SELECT view, first_sequence, last_sequence {_IN_CHAT} AND id = $3"
+    query = f"SELECT view, first_sequence, last_sequence {_BY_ID}"
     row = await reader.fetchrow(query, reader.owner, chat_id, run_id)
     return LoggedRun(msgspec.json.decode(row[0], type=Run), row[1], row[2]) if row else None
 

@@ -64,7 +64,8 @@ DECLARE
     shared int;
 BEGIN
     WITH RECURSIVE up AS (
-        SELECT id, parent_id, depth, on_path FROM chat_messages WHERE id = head AND chat_id = chat
+        SELECT id, parent_id, depth, on_path FROM chat_messages
+        WHERE id = head AND chat_id || '' = chat
         UNION ALL
         SELECT parent.* FROM up, LATERAL (
             SELECT id, parent_id, depth, on_path FROM chat_messages
