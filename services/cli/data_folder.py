@@ -28,6 +28,8 @@ class Running(Shape):
     secret_key_file: str | None
     operator_url: str | None
     """The embedded NATS server, as its read-only user."""
+    sandbox_url: str | None = None
+    """The same, as the sandbox's user."""
     pids: dict[str, int]
     """Of `up` itself, and of each server and role by name."""
     start_times: dict[str, float] = msgspec.field(default_factory=dict[str, float])

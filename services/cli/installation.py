@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 
 import click
 import msgspec
+import structlog
 
 from services.accounts.bootstrap import sign_in_token
 from services.cli.data_folder import DataFolder, Running
@@ -16,13 +17,17 @@ from services.cli.embedded.postgres import EmbeddedPostgres
 from services.cli.ports import local_url, usable_port
 from services.cli.process import Process
 from services.cli.roles import ask_once, role_process
+from services.cli.sandbox import export_sandbox_settings, sandbox_program
 from services.cli.supervisor import Interrupted, Supervisor
 from services.features import load_extensions
+from services.sandbox.settings import JobSettings
 from shared.extensions import ROLES, ExtensionContext
 from shared.logs import configure_logging
 from shared.settings import Settings, load_settings
 
 _WORKER_ROLES = [role for role in ROLES if role not in ("gateway", "projector")]
+
+logger = structlog.get_logger()
 
 
 def run_installation(
@@ -55,7 +60,7 @@ def run_installation(
         if postgres:
             servers.append(closing.enter_context(postgres.prepared()))
         supervisor = closing.enter_context(Supervisor(announce))
-        for stage in (servers, *_role_stages(context, folder, running.port, copies)):
+        for stage in (servers, *_role_stages(context, folder, running, copies)):
             supervisor.start(*stage)
         token = ask_once(context, sign_in_token)
         link = f"{running.url}/sign-in#token={token}" if token else running.url
@@ -66,7 +71,7 @@ def run_installation(
 
 
 def _role_stages(
-    context: ExtensionContext, folder: DataFolder, port: int, copies: int
+    context: ExtensionContext, folder: DataFolder, running: Running, copies: int
 ) -> list[list[Process]]:
     """They stop in reverse: workers finish their steps while clients can still see the results."""
 
@@ -75,12 +80,19 @@ def _role_stages(
 
     projectors = [role_process(context, "projector", name=name) for name in names("projector")]
     gateways = [
-        role_process(context, "gateway", name=name, port=folder.port(name) if later else port)
+        role_process(
+            context, "gateway", name=name, port=folder.port(name) if later else running.port
+        )
         for later, name in enumerate(names("gateway"))
     ]
     workers = [
         role_process(context, role, name=name) for role in _WORKER_ROLES for name in names(role)
     ]
+    if context.add_settings(JobSettings).jobs_enabled:
+        if sandbox := sandbox_program(folder, running.sandbox_url):
+            workers += [Process(name=name, main=sandbox) for name in names("sandbox")]
+        else:
+            logger.warning("no_sandbox", reason="With NATS_URL, jobs need SANDBOX_NATS_URL too.")
     return [projectors, gateways, workers]
 
 
@@ -103,9 +115,11 @@ def _export_settings(
         database_url=postgres.url() if postgres else database_url,
         secret_key_file=str(key_file.absolute()) if key_file else None,
         operator_url=nats[0].url("operator") if nats else None,
+        sandbox_url=",".join(node.url("sandbox") for node in nats) or None,
         provider=llama.settings() if llama else {},
         pids={"up": os.getpid()},
     )
     os.environ.update(running.settings(), GATEWAY_PORT=str(port))
+    export_sandbox_settings()
     folder.announce(running)
     return running

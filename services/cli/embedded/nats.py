@@ -16,6 +16,7 @@ from shared.settings import SetupError
 # Each user of nats.conf, and the variable that its password is read from.
 PASSWORD_VARIABLES = {
     "hearthlog": "NATS_APP_PASSWORD",
+    "sandbox": "NATS_SANDBOX_PASSWORD",
     "operator": "NATS_OPERATOR_PASSWORD",
 }
 
