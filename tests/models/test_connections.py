@@ -32,7 +32,7 @@ def test_a_connection_is_saved_masked_and_contacts_nothing(api, model, stack):
     }
     assert api.get(L).json() == [api.get(f"{L}/{made['id']}").json()] == [made]
     assert model.other_requests == []
-    stored = [file for file in (stack.data_dir / "nats").rglob("*.blk")]
+    stored = list((stack.data_dir / "nats").rglob("*.blk"))
     assert any(made["id"].encode() in file.read_bytes() for file in stored)
     assert not any(model.api_key.encode() in file.read_bytes() for file in stored)
 

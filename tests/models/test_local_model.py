@@ -73,14 +73,15 @@ def test_a_reply_streams_token_by_token(local):
 
 
 def test_a_note_gets_the_models_title(local):
-    api = local.client()
+    api, log = local.client(), local.data_dir / "logs" / "model.log"
+    replies_before = log.read_text().count("total time")
     text = "Feed the sourdough starter with rye flour every morning, and bake on Sundays."
     url = f"/items/{api.post('/items', json={'rawText': text}).json()['id']}"
     eventually(lambda: api.get(url).json()["status"] != "ENRICHING", timeout=150)
     item = api.get(url).json()
     assert item["status"] == "READY_TO_CONFIRM"
     assert item["title"].strip()
-    assert "eval time" in (local.data_dir / "logs" / "model.log").read_text()
+    eventually(lambda: log.read_text().count("total time") > replies_before)
 
 
 def test_the_server_wants_its_key_and_comes_back_after_a_crash(local):
