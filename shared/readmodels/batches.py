@@ -1,5 +1,6 @@
 """Applies a batch of events to every read model and moves the checkpoint, in one transaction."""
 
+import time
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -18,6 +19,9 @@ from shared.stream import Stored
 
 logger = structlog.get_logger()
 
+# A batch of large documents is committed in slices. Whole, it could fill the memory, or take so
+# long to prepare that Postgres ends the idle session, on every try.
+_SLICE_SECONDS = 0.25
 _SET_ASIDE = "INSERT INTO unapplied_events VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING"
 
 
@@ -43,7 +47,24 @@ class BatchWriter:
         self, connection: Connection, partition: int, checkpoint: int, batch: Sequence[Stored]
     ) -> int:
         """Gives the new checkpoint. An event that cannot be applied is listed, not retried (P9)."""
-        changes = [change for stored in batch for change in await self._changes(partition, stored)]
+        changes: list[_Change] = []
+        first, began = 0, time.monotonic()
+        for end, stored in enumerate(batch, 1):
+            changes += await self._changes(partition, stored)
+            if end < len(batch) and time.monotonic() - began > _SLICE_SECONDS:
+                part = batch[first:end]
+                checkpoint = await self._commit(connection, partition, checkpoint, part, changes)
+                changes, first, began = [], end, time.monotonic()
+        return await self._commit(connection, partition, checkpoint, batch[first:], changes)
+
+    async def _commit(
+        self,
+        connection: Connection,
+        partition: int,
+        checkpoint: int,
+        batch: Sequence[Stored],
+        changes: list[_Change],
+    ) -> int:
         reached = batch[-1].sequence if batch else checkpoint
         checksum = batch[-1].checksum if batch else "NULL"
         begin = f"BEGIN; SELECT advance({partition}, {checkpoint}, {reached}, {checksum})"

@@ -1,12 +1,13 @@
 import asyncio
 
 import pytest
+from structlog.testing import capture_logs
 
 from schemas.problems import Unavailable
 from services.operations.rebuild import drop_orphans, rebuild, verify
 from services.operations.status import gather_status
 from shared.log.events import Address
-from shared.readmodels import catalog, reads
+from shared.readmodels import batches, catalog, reads
 from tests.support.counters import Add, Remove, total_of
 from tests.support.waiting import eventually_async
 
@@ -39,6 +40,18 @@ async def test_a_read_is_refused_rather_than_stale(processes, monkeypatch):
         await total_of(runtime)
     await processes.start("projector")
     assert await total_of(runtime) == 2
+
+
+async def test_a_slow_batch_is_committed_in_slices_with_each_event_once(processes, monkeypatch):
+    monkeypatch.setattr(batches, "_SLICE_SECONDS", -1)
+    runtime = await processes.start()
+    for _ in range(5):
+        await runtime.scope("ada").dispatch(Add(id="a"))
+    with capture_logs() as logs:
+        await processes.start("projector")
+        assert await total_of(runtime) == 5
+        await eventually_async(lambda: sum(line.get("events", 0) for line in logs) == 5)
+    assert [line["events"] for line in logs if line.get("events")] == [1] * 5
 
 
 async def test_projectors_share_the_partitions(processes):
