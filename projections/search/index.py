@@ -33,10 +33,10 @@ CREATE TABLE search_notes (
     PRIMARY KEY (owner, id)
 ) WITH (toast_tuple_target = 4000);
 ALTER TABLE search_notes
-    ALTER text SET STORAGE EXTERNAL, ALTER text_terms SET STORAGE EXTERNAL,
+    ALTER text SET STORAGE EXTERNAL, ALTER text_terms SET STORAGE MAIN,
     ALTER text_keys SET STORAGE EXTERNAL;
-CREATE INDEX ON search_notes (owner, confirmed_at, id);
-CREATE INDEX ON search_notes (owner, sequence);
+CREATE INDEX ON search_notes (owner, confirmed_at, id) WHERE confirmed_at IS NOT NULL;
+CREATE INDEX ON search_notes (owner, sequence) WHERE sequence IS NOT NULL;
 -- Every search reads the pending list, and a longer one makes saving cheaper.
 CREATE INDEX ON search_notes USING gin ({KEYS}) WITH (gin_pending_list_limit = 2048);
 
@@ -145,10 +145,12 @@ SEARCH_INDEX = Projection(
 )
 
 # A plan is kept for the connection's life, and may have been made while the tables were empty.
-# So each query is written to leave Postgres one index to choose, and is never planned by its words.
+# So each query is written to leave Postgres one index to choose, and is never planned by its words:
+# `(…) IS TRUE` hides a condition from the indexes, and `OFFSET 0` keeps a subquery as it is.
 _BEGIN = """
 BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
-SET LOCAL enable_seqscan = off; SET LOCAL plan_cache_mode = force_generic_plan;
+SET LOCAL enable_seqscan = off; SET LOCAL enable_sort = off;
+SET LOCAL plan_cache_mode = force_generic_plan;
 SET LOCAL max_parallel_workers_per_gather = 0; SET LOCAL work_mem = '16MB'
 """
 

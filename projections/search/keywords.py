@@ -18,17 +18,20 @@ _K1, _B = 1.5, 0.75
 _TITLE_WEIGHT = _TAG_WEIGHT = 2
 
 _LENGTH = f"coalesce({_TITLE_WEIGHT} * title_length, 0) + coalesce(summary_length, 0) + text_length"
-_TERMS = "title_terms, summary_terms, text_terms"
+# Joining with nothing unpacks a long document's terms once, rather than for each look-up.
+_TERMS = "title_terms, summary_terms, text_terms || '{}' AS text_terms"
 _HAS_TERM = "(text_terms ? term OR title_terms ? term OR summary_terms ? term)"
 
 # Ids are random, so the first ones are a fair sample, and the same one after a rebuild.
 _SURVEY = f"""
 WITH sample AS MATERIALIZED (
-    SELECT {_LENGTH} AS length, {_TERMS} FROM search_notes
-    WHERE owner = $1 AND (confirmed_at IS NOT NULL) IS TRUE ORDER BY id LIMIT {_SAMPLE})
-SELECT {LIBRARY_SIZE}, (SELECT greatest(avg(length), 1)::float FROM sample), ARRAY(
-    SELECT (SELECT avg(({_HAS_TERM} IS TRUE)::int)::float FROM sample)
-    FROM unnest($2::text[]) term WHERE {LIBRARY_SIZE} > {EXACT_UP_TO})
+    SELECT length, CASE WHEN {LIBRARY_SIZE} > {EXACT_UP_TO}
+                   THEN ARRAY(SELECT term FROM unnest($2::text[]) term WHERE {_HAS_TERM}) END held
+    FROM (SELECT {_LENGTH} AS length, {_TERMS} FROM search_notes
+          WHERE owner = $1 AND (confirmed_at IS NOT NULL) IS TRUE ORDER BY id LIMIT {_SAMPLE}) _)
+SELECT {LIBRARY_SIZE}, (SELECT greatest(avg(length), 1)::float FROM sample), (
+    SELECT coalesce(jsonb_object_agg(term, holders), '{{}}')
+    FROM (SELECT unnest(held) AS term, count(*) AS holders FROM sample GROUP BY 1) counted)
 """
 
 _RANK = f"""
@@ -87,8 +90,8 @@ async def rank_by_keywords(reader: Reader, query: str, limit: int) -> list[Ranke
             top = Cursor.decode(None)
             places = await matches(connection, reader.owner, query, "combined", top, limit)
             return [Ranked(item_id, 1) for _, item_id in places]
-        ((size, average_length, shares),) = await connection.fetch(_SURVEY, reader.owner, terms)
-        common = _too_common(dict(zip(terms, (share * size for share in shares), strict=False)))
+        ((size, average_length, sampled),) = await connection.fetch(_SURVEY, reader.owner, terms)
+        common = _too_common({term: count * size / _SAMPLE for term, count in sampled.items()})
         rows = await connection.fetch(
             _RANK,
             reader.owner,

@@ -29,7 +29,7 @@ WHERE s.owner = $1 AND strpos(s.name, $2) > 0
 """
 
 # These begin with the owner, the cursor's two parts, the number of rows and what to look for.
-_BELOW = "(confirmed_at, id) < ($2, $3)"
+_BELOW = "confirmed_at IS NOT NULL AND (confirmed_at, id) < ($2, $3)"
 _NEWEST_FIRST = "ORDER BY confirmed_at DESC, id DESC"
 _TEXTS = "confirmed_at, id, title, summary, text"
 _HOLDING = """
