@@ -21,6 +21,8 @@ from shared.llm.client import ModelClient
 T = TypeVar("T")
 Vector = list[float]
 
+# Not the lowest priority: a thread that is starved while it holds the GIL stalls its process.
+_NICENESS = 10
 _LOAD_PATIENCE = 2
 _SECONDS_BETWEEN_LOADS = 30
 _LATIN = regex.compile(r"\p{Latin}+")
@@ -51,7 +53,7 @@ class ServedModel:
 
 
 class LocalModel:
-    """Fetched and loaded when first needed. Passages get only the CPU that nothing else wants."""
+    """Fetched and loaded when first needed. Passages are embedded at a low priority."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -76,7 +78,8 @@ class LocalModel:
 
         def encode_all() -> list[Vector]:
             if sys.platform == "linux":  # Elsewhere a priority is the whole process's.
-                os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 19)
+                thread = (os.PRIO_PROCESS, threading.get_native_id())
+                os.setpriority(*thread, os.getpriority(*thread) + _NICENESS)
             return [_unit(encode(text)) for text in texts]
 
         return await _in_own_thread(encode_all)
