@@ -33,7 +33,7 @@ async def test_a_plain_subscriber_reads_each_step_and_no_key(stack, chat, model)
         if chat.id in message.subject:
             heard[json.loads(message.data)["id"]] = message
 
-    watcher = await nats.connect(stack.running.operator_url or stack.nats_url)
+    watcher = await nats.connect((stack.running.operator_url or stack.nats_url).split(","))
     try:
         await watcher.subscribe("hearthlog.*.*.chat.>", cb=hear)
         await watcher.flush()

@@ -9,7 +9,7 @@ async def test_a_late_turn_takes_no_more_of_the_log_than_an_early_one(stack, cha
     async def measure(message):
         sizes.append(len(message.data))
 
-    watcher = await nats.connect(stack.nats_url)
+    watcher = await nats.connect(stack.nats_url.split(","))
     try:
         await watcher.subscribe(f"live.event.*.*.chat.{chat.id}.*", cb=measure)
         await watcher.flush()
