@@ -15,10 +15,12 @@ SETTINGS = {
         "default_persona": "sam.png",
     },
     "world_info_settings": {
+        "world_info_depth": 6,
+        "world_info_budget": 25,
         "world_info": {
             "globalSelect": ["Weather"],
             "charLore": [{"name": "Mira1", "extraBooks": ["Tides"]}],
-        }
+        },
     },
 }
 FOLDER = {
@@ -69,6 +71,8 @@ def test_a_backup_imports_once(api, upload):
     assert (first["kind"], first["count"], first["added"]) == ("folder", 9, 9)
     assert "themes" in first["warnings"][0]
     assert first["warnings"][1].startswith("characters/Plain.png was left out: This picture")
+    assert "world_info_depth is not carried over" in first["warnings"][2]
+    assert "world_info_budget" not in str(first["warnings"])
     assert upload(st.zipped(FOLDER))["added"] == 0
     check_arrival(api)
 

@@ -21,6 +21,14 @@ _CONTENT = {
     "cards": r"characters/[^/]+\.(?:png|json|charx|webp)",
     "chats": r"(?:chats/[^/]+|group chats)/[^/]+\.jsonl",
 }
+_LORE_SETTINGS = {
+    "world_info_depth": 2,
+    "world_info_budget": 25,
+    "world_info_recursive": True,
+    "world_info_case_sensitive": False,
+    "world_info_match_whole_words": True,
+    "world_info_min_activations": 0,
+}
 _ANY_CONTENT = re.compile(f"(.*?/)??(?:{'|'.join(_CONTENT.values())})", re.IGNORECASE)
 
 
@@ -83,11 +91,19 @@ def read_settings(data: bytes, warnings: Warnings) -> UserSettings:
     except ValueError as error:
         raise Invalid(f"The JSON is damaged or cut short: {error}.") from None
     document = document if is_object(document) else {}
-    lore = object_at(object_at(document, "world_info_settings") or document, "world_info")
+    lore_settings = object_at(document, "world_info_settings") or document
+    lore = object_at(lore_settings, "world_info")
+    for key, usual in _LORE_SETTINGS.items():
+        if lore_settings.get(key, usual) != usual:
+            warnings.add(f"{key} is not carried over: lore works as if it were {usual}.")
+    if object_at(document, "extension_settings").get("regex"):
+        warnings.add("Regex scripts do not run here and were left out.")
     in_use = object_at(document, "oai_settings")
     uses_preset = document.get("main_api") == "openai" and is_preset(in_use)
     return UserSettings(
-        personas=_personas(object_at(document, "power_user"), document.get("user_avatar")),
+        personas=_personas(
+            object_at(document, "power_user"), document.get("user_avatar"), warnings
+        ),
         global_books=_names(lore, "globalSelect"),
         extra_books={
             str(card.get("name")): _names(card, "extraBooks")
@@ -98,11 +114,16 @@ def read_settings(data: bytes, warnings: Warnings) -> UserSettings:
     )
 
 
-def _personas(options: JsonObject, selected: object) -> dict[str, PersonaFields]:
+def _personas(
+    options: JsonObject, selected: object, warnings: Warnings
+) -> dict[str, PersonaFields]:
     default = options.get("default_persona") or selected
     personas: dict[str, PersonaFields] = {}
     for picture, name in object_at(options, "personas").items():
-        prompt = object_at(object_at(options, "persona_descriptions"), picture).get("description")
+        details = object_at(object_at(options, "persona_descriptions"), picture)
+        prompt = details.get("description")
+        if book := details.get("lorebook"):
+            warnings.add(f"A persona has no book here. Give {book!r:.200} to its chats instead.")
         personas[picture] = PersonaFields(
             name=(isinstance(name, str) and values.name(name)) or "User",
             prompt=prompt if prompt and isinstance(prompt, str) else None,
