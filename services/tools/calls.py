@@ -40,6 +40,7 @@ async def warm_up(scope: Scope, target: ToolTarget) -> ToolOutcome | None:
 async def run_tool(
     scope: Scope, target: ToolTarget, arguments: JsonObject, timeout_ms: int
 ) -> ToolOutcome:
+    """For a tool of an MCP server, `warm_up` comes first."""
     activity = Activity("tool", target.tool, input=arguments)
     activity.facts.update(provider="mcp" if target.server_id else "builtin", outcome="canceled")
     with observed(scope.runtime.context.observers, activity):
@@ -68,8 +69,10 @@ async def call_built_in_tool(scope: Scope, request: CallBuiltInTool) -> ToolOutc
 async def _call_server(
     scope: Scope, server_id: str, target: ToolTarget, arguments: JsonObject
 ) -> ToolOutcome:
+    pool = scope.get(Pool)
+
     async def call() -> ToolOutcome:
-        connection = await scope.get(Pool).connect(scope, server_id)
+        connection = pool.warm(scope.owner, server_id) or await pool.connect(scope, server_id)
         return _within_limits(scope, await connection.call(target.tool, arguments))
 
     try:

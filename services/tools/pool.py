@@ -59,6 +59,10 @@ class Pool:
         started.task.add_done_callback(lambda _: self._forget(key, started))
         return started
 
+    def warm(self, owner: str, server_id: str) -> "Connection | None":
+        """Without a look at the log, for a caller that has only just used `connect`."""
+        return self._usable((owner, server_id), revision=0)
+
     def end(self, owner: str, server_id: str) -> None:
         if warm := self._warm.pop((owner, server_id), None):
             warm.connection.close()

@@ -70,7 +70,9 @@ async def _outcome(step: Step, chat_id: str, call: RoundCall) -> ToolOutcome:
         return ToolOutcome.failure("INVALID_ARGUMENTS", "The arguments must be a JSON object.")
     arguments = cast("JsonObject", call.arguments)  # pyright: ignore[reportUnknownMemberType]
     # Before the claim, so that a crash while a server starts leaves no doubt about the call.
-    unavailable = await warm_up(step, call.target)
+    # Meanwhile the chat's cached state catches up, which the claim would otherwise wait for.
+    chat = step.runtime.context.aggregates[KIND]
+    unavailable, _ = await asyncio.gather(warm_up(step, call.target), step.load(chat, chat_id))
     try:
         await _insist(step, StartTool(id=chat_id, call_id=call.id, attempt=new_id()))
     except ToolAlreadyStarted:
