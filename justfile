@@ -7,14 +7,17 @@ default:
     @just --list --unsorted
 
 # Start Hearthlog
+[no-exit-message]
 up *options:
     @exec hearthlog up "$@"
 
 # Start three NATS nodes, Postgres and two of every role
+[no-exit-message]
 cluster *options:
     @exec python deploy/cluster.py "$@"
 
 # Run any hearthlog command, such as `status`
+[no-exit-message]
 hearthlog *arguments:
     @exec hearthlog "$@"
 

@@ -46,6 +46,7 @@ def stack(request, tmp_path_factory):
         options = {}
         if request.config.getoption("--containers"):
             options["NATS_URL"] = cleanup.enter_context(servers.container_nats())
+            options["SANDBOX_NATS_URL"] = options["NATS_URL"].replace("//hearthlog:", "//sandbox:")
             options["DATABASE_URL"] = cleanup.enter_context(servers.container_postgres())
         elif request.config.getoption("--cluster"):
             options["command"] = [sys.executable, ROOT / "deploy" / "cluster.py"]

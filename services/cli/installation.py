@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 
@@ -40,6 +41,8 @@ def run_installation(
 
     Without `nats` nodes, NATS_URL is used. Each role runs in `copies` processes.
     """
+    # Until the supervisor takes the signals over, SIGTERM unwinds as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     given = load_settings()
     postgres = None if given.database_url else EmbeddedPostgres.inside(folder)
     running = _export_settings(given, folder, nats, postgres, llama)
@@ -53,7 +56,7 @@ def run_installation(
         running = msgspec.structs.replace(running, pids={"up": os.getpid(), **pids})
         folder.announce(running)
 
-    with suppress(Interrupted), ExitStack() as closing:
+    with suppress(Interrupted, KeyboardInterrupt), ExitStack() as closing:
         servers = [node.process() for node in nats]
         if llama:
             servers.append(llama.process())

@@ -19,7 +19,7 @@ def breaking_changes(old_contracts, new_contracts):
             changes = _Comparison(old, new).of(envelope, envelope, "CloudEvent")
         else:
             changes = _Comparison(old, new).of(old, new, "")
-        found += [f"{name}: {change.strip()}" for change in changes]
+        found += [f"{name}: {change.lstrip(' >')}" for change in changes]
     return found
 
 

@@ -61,7 +61,7 @@ def test_the_env_example_with_every_line_uncommented_changes_nothing(tmp_path, m
 async def test_a_real_event_fits_the_served_asyncapi_document(stack, api):
     document = api.get(f"{stack.url}/asyncapi.json").json()
     channel = document["channels"]["CharacterCreated"]
-    async with await nats.connect(stack.nats_url.split(",")) as connection:
+    async with await nats.connect(stack.nats_url) as connection:
         subscription = await connection.subscribe(re.sub(r"{\w+}", "*", channel["address"]))
         await connection.flush()
         api.post("/characters", json={"name": "Mira"}).raise_for_status()

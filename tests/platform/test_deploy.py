@@ -29,7 +29,7 @@ def services():
 
 
 def test_compose_runs_every_role_with_settings_that_exist(services):
-    known = settings_schema()["properties"].keys() | {"RATE_LIMIT_PER_MINUTE", "JOBS_ENABLED"}
+    known = settings_schema()["properties"].keys() | {"RATE_LIMIT_PER_MINUTE"}
     for role in (*ROLES, "sandbox"):
         assert services[role]["command"] == ["run", role]
         assert services[role]["environment"].keys() <= known
@@ -72,6 +72,6 @@ async def test_the_local_cluster_keeps_three_copies_and_serves_a_turn(tmp_path):
         assert {"nats-3", *ROLES, *(f"{role}-2" for role in ROLES)} <= cluster.pids.keys()
         chat = ChatClient.create(cluster.client())
         assert chat.say("Hello")["content"]
-        async with await nats.connect(cluster.nats_url.split(",")) as connection:
+        async with await nats.connect(cluster.nats_url) as connection:
             streams = await connection.jetstream().streams_info()
         assert {stream.config.num_replicas for stream in streams} == {3}

@@ -67,7 +67,7 @@ def test_the_one_link_signs_in_and_ctrl_c_leaves_nothing_running(tmp_path):
 def test_whatever_dies_is_started_again(tmp_path):
     with Stack(tmp_path) as stack:
         create_character(stack, "Mira")
-        for name in ("nats", "postgres", *ROLES):
+        for name in ("nats", "postgres", "sandbox", *ROLES):
             stack.kill(name)
 
         def serves():

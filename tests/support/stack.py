@@ -113,7 +113,8 @@ class Stack:
 
     @property
     def nats_url(self):
-        return self.running.nats_url
+        """Of one node, since client libraries differ in how they take several."""
+        return self.running.nats_url.split(",")[0]
 
     @property
     def database_url(self):
