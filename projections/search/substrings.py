@@ -17,8 +17,8 @@ Place = tuple[datetime, str]
 # The index finds every match and then sorts, which is slow for what most notes hold. So a large
 # library's newest notes are read first, and reading goes on if they promise a page soon.
 _SMALL_LIBRARY = 2000
-_FIRST_LOOK = 200
-_LONGEST_LOOK = 3000
+_FIRST_LOOK = 400
+_LONGEST_LOOK = 4000
 _RARELY_USED_TAGS = 1500
 
 _SURVEY = f"""
@@ -105,7 +105,7 @@ async def _holding(
     count = start[-1]
     if size > _SMALL_LIBRARY:
         found = await _places(connection, _BY_READING, *start, folded, _FIRST_LOOK)
-        if _FIRST_LOOK / _LONGEST_LOOK * count * 2 <= len(found) < count:
+        if max(count * _FIRST_LOOK // _LONGEST_LOOK, 1) <= len(found) < count:
             found = await _places(connection, _BY_READING, *start, folded, _LONGEST_LOOK)
         if len(found) == count:
             return found

@@ -41,9 +41,11 @@ SELECT owner FROM search_totals t LEFT JOIN {schema}.checkpoints c USING (owner)
 WHERE (SELECT max(sequence) FROM search_notes WHERE owner = t.owner) > coalesce(c.sequence, 0)
 """
 _NEXT = f"""
-SELECT next.id, next.sequence, note.* FROM (SELECT id, sequence {_AHEAD} LIMIT $2) next, LATERAL (
-    SELECT coalesce(title, ''), summary, raw_text FROM items
-    WHERE owner = $1 AND id = next.id OFFSET 0) note
+SELECT id, sequence, coalesce(title, ''), summary, raw_text FROM (
+    SELECT *, sum(octet_length(raw_text)) OVER (ORDER BY sequence) - octet_length(raw_text) before
+    FROM (SELECT id, sequence {_AHEAD} LIMIT $2) next, LATERAL (
+        SELECT title, summary, raw_text FROM items WHERE owner = $1 AND id = next.id OFFSET 0) note
+) notes WHERE before < $3 ORDER BY sequence
 """
 _CACHED = """
 SELECT wanted, found.embedding::text FROM unnest($2::bytea[]) wanted, LATERAL (
@@ -137,9 +139,10 @@ class Vectors:
     async def owners_behind(self, connection: Connection) -> list[str]:
         return [row[0] for row in await connection.fetch(self._sql(_OWNERS_BEHIND))]
 
-    async def next_notes(self, reader: Reader, limit: int) -> list[NoteText]:
+    async def next_notes(self, reader: Reader, limit: int, size: int) -> list[NoteText]:
+        """The first that are after the checkpoint, until they hold `size` bytes."""
         async with searching(reader) as connection:
-            rows = await connection.fetch(self._sql(_NEXT), reader.owner, limit)
+            rows = await connection.fetch(self._sql(_NEXT), reader.owner, limit, size)
         return [NoteText(*row) for row in rows]
 
     async def cached(self, reader: Reader, digests: list[bytes]) -> dict[bytes, str]:

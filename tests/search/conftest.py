@@ -2,6 +2,7 @@
 
 import uuid
 from datetime import UTC, datetime, timedelta
+from itertools import groupby
 
 import pytest
 
@@ -30,15 +31,21 @@ class Library:
 
     async def apply(self, *events):
         """Each is an aggregate's id and its event."""
-        async with self.connection(60) as connection, connection.transaction():
-            for id, event in events:
-                self._sequence += 1
-                time = START + timedelta(seconds=self._sequence)
-                recorded = Recorded(event, "event", time, self.owner, "item", id, self._sequence)
-                for projection in PROJECTIONS:
-                    if isinstance(event, members(projection.events)):
-                        for statement in projection.apply(recorded):
-                            await connection.execute(statement.text, *statement.arguments)
+        log = []
+        for id, event in events:
+            self._sequence += 1
+            time = START + timedelta(seconds=self._sequence)
+            log.append(Recorded(event, "event", time, self.owner, "item", id, self._sequence))
+        statements = [
+            statement
+            for projection in PROJECTIONS
+            for recorded in log
+            if isinstance(recorded.data, members(projection.events))
+            for statement in projection.apply(recorded)
+        ]
+        async with self.connection(60) as connection:
+            for text, run in groupby(statements, key=lambda each: each.text):
+                await connection.executemany(text, [each.arguments for each in run])
 
     async def save(self, *texts, **fields):
         ids = [derived_id(str(self._sequence + number)) for number in range(len(texts))]

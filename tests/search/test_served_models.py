@@ -4,6 +4,7 @@ import asyncio
 
 import asyncpg
 import pytest
+from aiohttp import web
 
 from tests.search.notes import edit, ranking, save, search
 from tests.support.scripted_model import ScriptedModel, error
@@ -129,6 +130,19 @@ def test_while_the_server_fails_keywords_work_and_afterwards_all_catches_up(stac
     assert model.api_key not in result["notice"] + stack.logs()
     stack.kill("enrichment")
     model.embed = by_topic
+    wait_for_embeddings(api)
+    assert ranking(api, "feline", "semantic") == [note]
+
+
+def test_a_note_that_the_server_refuses_holds_up_no_other(api, model):
+    def picky(text):
+        if "forbidden" in text:
+            raise web.HTTPBadRequest
+        return by_topic(text)
+
+    model.embed = picky
+    save(api, "A forbidden kitten")
+    note = save(api, "Another kitten")
     wait_for_embeddings(api)
     assert ranking(api, "feline", "semantic") == [note]
 

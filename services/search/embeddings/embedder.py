@@ -20,6 +20,7 @@ PASSAGE_BYTES = 1200
 """About the 256 tokens that the default model reads."""
 
 _NOTES_PER_TURN = 16
+_BYTES_PER_TURN = 50_000
 _LONGEST_PAUSE = 60
 _STANDBY_SECONDS = 2
 
@@ -108,7 +109,7 @@ class Embedder:
     async def _take_turn(self, owner: str) -> bool:
         """Whether there was anything to do."""
         reader = await self._runtime.scope(owner).read()
-        notes = await self._vectors.next_notes(reader, _NOTES_PER_TURN)
+        notes = await self._vectors.next_notes(reader, _NOTES_PER_TURN, _BYTES_PER_TURN)
         if not notes:
             return False
         cuts = await asyncio.to_thread(lambda: [dict(_cut(note)) for note in notes])
