@@ -41,7 +41,7 @@ class SandboxSettings(FeatureSettings):
     sandbox_python: Path | None = Field(
         default=None,
         description="The Python that jobs get, such as a virtual environment's. "
-        "Unset: the one that Hearthlog's own environment was made from.",
+        "Unset: Hearthlog's own, with the standard library alone.",
     )
     sandbox_concurrency: int = Field(default=4, ge=1, description="Jobs at once in each process.")
     sandbox_memory_mb: int = Field(default=512, ge=64, description="A job's memory.")

@@ -49,11 +49,10 @@ def job_worker(concurrency: int) -> Worker:
 
 async def _run(step: Step, submitted: Recorded[JobSubmitted]) -> None:
     id, spec = submitted.aggregate_id, submitted.data.spec
-    if not (await step.load(JOB, id, latest=True)).state.is_open:
+    if not (remote := await _claimed(step, id, spec)):
         return
-    remote = RemoteAttempt(step.runtime.broker, _envelope(spec))
     try:
-        if await _claimed(step, id, remote) and (result := await _result(step, id, spec, remote)):
+        if result := await _result(step, id, spec, remote):
             outcome = await _outcome(step, id, result, remote)
             await step.dispatch(EndJob(id=id, outcome=outcome))
     except JobNotFound:
@@ -80,13 +79,15 @@ def _envelope(spec: JobSpec) -> JobEnvelope:
     )
 
 
-async def _claimed(step: Step, id: str, remote: RemoteAttempt) -> bool:
-    """Offer the job until a sandbox takes it. False if it is no longer wanted."""
+async def _claimed(step: Step, id: str, spec: JobSpec) -> RemoteAttempt | None:
+    """Offer the job until a sandbox takes it. None if it is no longer wanted."""
     last_seen, pause = time.monotonic(), 0.02
-    while True:
+    while (await step.load(JOB, id, latest=True)).state.is_open:
+        # A new id each time, or a sandbox whose answer came too late would share the attempt.
+        remote = RemoteAttempt(step.runtime.broker, _envelope(spec))
         if standing := await remote.offer():
             if standing.state == "ready":
-                return True
+                return remote
             if standing.state == "refusing":
                 raise Fatal(standing.reason)
             last_seen = time.monotonic()
@@ -95,8 +96,7 @@ async def _claimed(step: Step, id: str, remote: RemoteAttempt) -> bool:
         if step.runtime.stopping.is_set():
             raise Unavailable("This process is stopping.")
         await asyncio.sleep(pause := min(pause * 2, 0.5))
-        if not (await step.load(JOB, id, latest=True)).state.is_open:
-            return False
+    return None
 
 
 async def _result(step: Step, id: str, spec: JobSpec, remote: RemoteAttempt) -> JobResult | None:

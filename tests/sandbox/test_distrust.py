@@ -79,6 +79,14 @@ def test_a_job_waits_for_a_sandbox_to_start(bare):
     sandbox.stop()
 
 
+def test_jobs_can_be_turned_off(bare):
+    gateway = bare.run("gateway", JOBS_ENABLED="false")
+    refused = bare.client(url=gateway.url).post("/jobs", json=JOB)
+    gateway.stop()
+    assert refused.status_code == 503
+    assert "JOBS_ENABLED" in refused.json()["error"]["message"]
+
+
 def test_without_user_namespaces_jobs_are_refused_and_the_rest_runs(bare, tmp_path):
     api = bare.client()
     waiting = submit(api, **JOB)

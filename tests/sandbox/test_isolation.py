@@ -117,6 +117,14 @@ async def test_ordinary_programs_work(run):
     assert (result.stdout, result.stderr, names(result)) == (b"[1]\ny\n2\n", b"", ["db"])
 
 
+async def test_packages_are_there_only_if_the_operator_names_their_python(run, tmp_path):
+    assert b"ModuleNotFoundError" in (await run("import msgspec")).stderr
+    runner = Runner(SandboxSettings(sandbox_python=sys.executable), tmp_path)
+    job = JobEnvelope(attempt_id="a", language="python", code="import msgspec", timeout_secs=60)
+    with JobFolders.made(tmp_path, job) as folders:
+        assert (await runner.run(job, folders)).exit_code == 0
+
+
 @pytest.mark.parametrize(("ending", "exit_code"), [("exit 0", 0), ("sleep 300", 124)])
 async def test_nothing_outlives_a_job(run, ending, exit_code):
     marker = f"300.{uuid.uuid4().int % 10**9}"

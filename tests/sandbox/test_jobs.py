@@ -106,6 +106,15 @@ def test_an_artifact_enters_the_vault_only_by_promotion(api):
     assert len(api.get("/library").json()["items"]) == 2
 
 
+def test_an_artifact_whose_item_was_erased_can_be_promoted_again(api):
+    job = run(api, "echo again > a.txt", "shell")
+    url = f"/jobs/{job['id']}/artifacts/{job['artifacts'][0]['id']}/promote"
+    item = f"/items/{api.post(url).json()['itemId']}"
+    api.patch(item, json={"action": "discard"}).raise_for_status()
+    api.delete(item).raise_for_status()
+    assert api.get(f"/items/{api.post(url).json()['itemId']}").json()["rawText"] == "again"
+
+
 def test_foreign_and_deleted_jobs_are_not_found(api, other_api):
     job = run(api, "touch empty", "shell")
     url = f"/jobs/{job['id']}"

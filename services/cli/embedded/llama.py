@@ -1,6 +1,7 @@
 """A GGUF model, served on loopback by embedded llama.cpp."""
 
 import math
+import os
 import signal
 import urllib.request
 from concurrent.futures import ProcessPoolExecutor
@@ -66,6 +67,8 @@ class EmbeddedLlama:
 
     def _serve(self) -> None:
         setproctitle("hearthlog model")
+        # Threads that spin while they wait make a busy machine many times slower.
+        os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
         llama = import_module("xllamacpp")
         params = llama.CommonParams()
         params.model.path = str(self.file)

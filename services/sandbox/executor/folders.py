@@ -3,7 +3,7 @@
 jobs/<attempt>/        its program
 workspaces/<attempt>/  its input files, from which its working folder starts
 artifacts/<attempt>/   what it made, by number, until the control plane has fetched them
-cache/                 what all jobs share: the system call filter
+cache/                 what all jobs share: the system call filter and Python's configuration
 """
 
 import os

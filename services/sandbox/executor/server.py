@@ -83,8 +83,6 @@ class Server:
         except ValueError as error:
             reason = f"The job's envelope is not valid: {str(error)[:200]}."
             return await self._answer(offer, Standing(state="refusing", reason=reason))
-        if envelope.attempt_id in self._attempts:
-            return await self._answer(offer, Standing(state="ready"))
         if not self._runner or self._standing().state != "ready":
             return await self._report(offer)
         self._attempts.add(envelope.attempt_id)
