@@ -13,7 +13,6 @@ import pytest
 
 from services.cli.data_folder import DataFolder
 from services.cli.embedded.nats import EmbeddedNats
-from tests.support.servers import running
 from tests.support.stack import Stack, complaint_of
 
 UNLIMITED = dict.fromkeys(("subs", "data", "payload"), -1)
@@ -23,7 +22,7 @@ UNLIMITED = dict.fromkeys(("subs", "data", "payload"), -1)
 def nats_with(folder, config):
     (folder / "test.conf").write_text(f"jetstream {{}}\nmax_payload: 8MB\n{config}")
     server = replace(EmbeddedNats.inside(DataFolder(folder)), config=folder / "test.conf")
-    with running(server.process()):
+    with server.process().running():
         yield f"nats://127.0.0.1:{server.port}"
 
 
