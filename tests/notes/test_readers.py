@@ -154,6 +154,13 @@ def test_a_page_gives_its_article_alone():
     )
 
 
+def test_a_page_of_many_sections_keeps_them_all():
+    long = "<p>One clause, another clause, and a third, to weigh this section up.</p>" * 20
+    short = "<div><div><h2>Limits</h2><ul><li>Ten</li></ul><p>A short remark.</p></div></div>" * 20
+    html = f"<html><body><div role=main><div><div>{long}</div></div>{short}</div></body></html>"
+    assert read_one(html).text.count("- Ten") == 20
+
+
 def test_a_page_is_read_in_the_encoding_that_it_declares():
     html = '<html><head><meta charset="koi8-r"></head><body><p>Привет, мир</p></body></html>'
     assert read(html.encode("koi8-r"))[1] == ()
@@ -167,7 +174,7 @@ def test_a_page_saved_as_one_file_reads_the_same():
 
 
 def test_a_pdf_gives_the_text_of_its_pages():
-    (pdf,), warnings = read(pdf_of("First page", "", "Last page", password=""), "Report.pdf")
+    (pdf,), warnings = read(pdf_of(r"First pa-\nge", "", "Last page", password=""), "Report.pdf")
     assert (pdf.title, pdf.text) == ("Report", "First page\n\nLast page")
     assert warnings == ("No text could be read on these pages: 2.",)
     assert read_one(pdf_of("Text", title="Own title"), "a.pdf").title == "Own title"

@@ -1,16 +1,22 @@
 """Takes the article out of a web page, as Markdown."""
 
 import re
+from contextlib import suppress
 from typing import Any
+from urllib.parse import urljoin
 
-from bs4 import BeautifulSoup
+from bs4 import BeautifulSoup, Tag
 from markdownify import MarkdownConverter
 from readability import Document as Readable  # pyright: ignore[reportMissingTypeStubs]
 
 from schemas.problems import Invalid
 from services.transfer.notes.document import Document, checked_size, one_line, web_address
 
-_AROUND_THE_TEXT = "script, style, template, svg, iframe, nav, aside, footer, body > header, button"
+_AROUND_THE_TEXT = (
+    "script, style, noscript, template, svg, iframe, button, nav, aside, footer, body > header, "
+    "body [hidden], #comments, .comments"
+)
+_MOST = 0.85
 _SAVED_FROM = re.compile(r"<!--.{0,200}?\burl(?:=\(\d+\)|: )(https?://\S+)", re.S)
 _XML_DECLARATION = re.compile(r"^\s*<\?xml[^>]*>")
 _MARKDOWN = MarkdownConverter(
@@ -39,9 +45,13 @@ def read_article(html: str, url: str | None) -> Document:
         element.extract()
     if not (page.body and page.body.get_text(strip=True)):
         raise Invalid("The page has no text. It may need JavaScript to show any.")
-    readable: Any = Readable(str(page), url=source_url)
-    # Readability can take every block of a page of short lines for clutter.
-    text = _markdown(readable.summary(html_partial=True)) or _markdown(str(page.body))
+    readable: Any = Readable(str(page))
+    article = BeautifulSoup(readable.summary(html_partial=True), "lxml")
+    # Readability may keep one section of many, or take a page of short lines for clutter.
+    marked = page.select("article") or page.select("main, [role=main]")
+    if len(marked) == 1 and _length(article) < _MOST * _length(marked[0]):
+        article = marked[0]
+    text = _markdown(article if _length(article) else page.body, source_url)
     return Document(
         text=checked_size(text),
         key=text,
@@ -68,6 +78,13 @@ def _title(page: BeautifulSoup) -> str | None:
     return next(fitting, title)
 
 
-def _markdown(html: str) -> str:
-    text = _MARKDOWN.convert_soup(BeautifulSoup(html, "lxml"))
+def _length(element: Tag) -> int:
+    return len(element.get_text(strip=True))
+
+
+def _markdown(element: Tag, base: str | None) -> str:
+    for link in element.select("a[href]"):
+        with suppress(ValueError):
+            link["href"] = urljoin(base or "", str(link["href"]))
+    text = _MARKDOWN.convert(str(element))
     return re.sub(r"\n\s*\n", "\n\n", text.replace("\xa0", " ")).strip()

@@ -13,6 +13,7 @@ from shared.encoding import clean
 
 # Search would not find "ﬁle" under "file".
 _LIGATURES = str.maketrans({"ﬀ": "ff", "ﬁ": "fi", "ﬂ": "fl", "ﬃ": "ffi", "ﬄ": "ffl", "\xad": ""})
+_BROKEN_WORD = re.compile(r"(?<=[a-z]{2})-\n(?=[a-z]{2})")
 _NO_TITLE = re.compile(r"untitled|microsoft word - .*|.*\.(docx?|odt|tex|dvi|indd|pdf)", re.I)
 
 
@@ -36,7 +37,7 @@ def read_pdf(data: bytes, warnings: Warnings) -> Document:
     if blank:
         listed = ", ".join(blank[:20]) + ", …" * (len(blank) > 20)
         warnings.add(f"No text could be read on these pages: {listed}.")
-    text = checked_size("\n\n".join(pages))
+    text = checked_size(_BROKEN_WORD.sub("", "\n\n".join(pages)))
     title = one_line(clean(str(reader.metadata.title or ""))) if reader.metadata else None
     is_named = title is not None and not _NO_TITLE.fullmatch(title)
     return Document(text=text, key=text, title=title if is_named else None, source_type="ARTICLE")
