@@ -13,6 +13,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _CODE_PAGES = ["cp1252", "cp1251", "cp1250", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
+_COMMON_HANGUL = re.compile(
+    "[이다는의에을를가은한하고지기로서사리도자시어인대일수나아그정적해부전있들요니습게만으우주내라상보과"
+    "구장제것면마여소스화연원동세안거오회무성위신없했할말와까네녕야모문미개음저실생각물학러려워방집]"
+)
+# In cp1252 these are ³, ¹, ¿ and Ÿ, which stand inside no word.
+_POLISH_LETTER = re.compile(rb"[a-z][\xb3\xb9\xbf\x9f][a-z]")
 _SAMPLE_BYTES = 64 * 1024
 _ASCII = bytes(range(128))
 _KANA = re.compile("[\u3041-\u30ff]")
@@ -71,19 +77,21 @@ def _guess_code_page(data: bytes) -> str:
     # Judge only the words that tell code pages apart: markup around them would drown them out.
     start = len(data) - len(data.lstrip(_ASCII))
     words = [word for word in data[start:][:_SAMPLE_BYTES].split()[:2000] if not word.isascii()]
-    if all(_is_western(word) for word in words):
-        return "cp1252"
     sample = b" ".join(words)
-    # Japanese bytes are valid Korean too, and a short text fools the library. Kana settle it.
-    if (
-        len(_KANA.findall(sample.decode("cp932", "replace")))
-        > len(sample.translate(None, _ASCII)) / 8
-    ):
-        return "cp932"
+    if all(_is_western(word) for word in words):
+        return "cp1250" if _POLISH_LETTER.search(sample) else "cp1252"
+    # These scripts' bytes are valid in each other's code pages, and a short text fools the library.
+    characters = len(sample.translate(None, _ASCII)) / 2
+    for encoding, telling in (("cp932", _KANA), ("euc_jp", _KANA), ("cp949", _COMMON_HANGUL)):
+        if len(telling.findall(sample.decode(encoding, "replace"))) > characters / 4:
+            return encoding
 
     from charset_normalizer import from_bytes
 
     guess = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    is_doubtful = guess is None or guess.encoding == "cp949"
+    if is_doubtful and _REPLACEMENT not in sample.decode("gb2312", "replace"):
+        return "gb18030"
     return guess.encoding if guess else "cp1252"
 
 

@@ -41,6 +41,27 @@ def test_any_usual_encoding_and_line_ending_reads_the_same(name, encoding, newli
     assert read(saved)[0] == read(sample(name))[0]
 
 
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("买牛奶和鸡蛋", "gbk"),
+        ("# 会议记录\n明天开会", "gbk"),
+        ("今天和产品团队开会，讨论了数据库迁移的计划。", "gbk"),
+        ("今天和產品團隊開會，討論了資料庫遷移的計劃。", "big5"),
+        ("買い物リスト", "cp932"),
+        ("東京でラーメンを食べました。", "euc_jp"),
+        ("내일 회의가 있습니다", "cp949"),
+        ("우유와 계란 사기", "cp949"),
+        ("Завтра встреча с врачом", "cp1251"),
+        ("Kupić mąkę i masło", "cp1250"),
+        ("¿Cuántos m³ de agua, señor?", "cp1252"),
+    ],
+)
+def test_a_short_note_in_a_code_page_is_read_with_a_warning(text, encoding):
+    (note,), (warning,) = read(text.encode(encoding))
+    assert (note.text, "is not UTF-8" in warning) == (text, True)
+
+
 def test_front_matter_gives_the_fields():
     note = read_one(sample("note.md"), "ignored.md")
     assert (note.title, note.summary) == ("Crème brûlée for Zoë", "A custard with a crust.")
