@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.support.scripted_model import Gate, Reply, ScriptedModel, error
+from tests.support.scripted_model import Gate, Raw, Reply, ScriptedModel, error
 from tests.support.stack import Stack
 from tests.support.vault import (
     anonymously,
@@ -42,6 +42,7 @@ def stack(server, tmp_path_factory):
         "QUOTA_FREE_PER_DAY": 2,
         "QUOTA_FREE_AT_ONCE": 1,
         "FILE_URL_SECONDS": 1,
+        "FETCH_ALLOWED_HOSTS": server.url.split("/")[2],
     }
     with Stack(tmp_path_factory.mktemp("vault"), **server.settings, **settings) as stack:
         yield stack
@@ -160,6 +161,15 @@ def test_a_backlog_keeps_to_its_concurrency_and_delays_no_search(api, admin, use
     assert {fetch(api, item)["status"] for item in backlog} == {"ENRICHING"}
     gate.open()
     assert {settled(api, item)["status"] for item in backlog} == {"READY_TO_CONFIRM"}
+
+
+def test_a_user_reaches_a_private_host_only_if_it_is_listed(api, model):
+    url = f"{model.url}/models"
+    model.models = Raw(b"<title>Wiki</title><p>Tomatoes like sun.</p>", content_type="text/html")
+    refused(api.post("/items/from-url", json={"url": url, "allowPrivate": True}), 403, "FORBIDDEN")
+    item = settled(api, capture(api, url))
+    assert (item["rawText"], item["sourceUrl"]) == ("Tomatoes like sun.", url)
+    assert (item["title"], item["sourceType"]) == ("Garden", "ARTICLE")
 
 
 def test_an_upload_and_its_url_expire(api):
