@@ -4,9 +4,11 @@ import asyncio
 import math
 import mmap
 import os
+import resource
 import signal
 import urllib.request
 from collections.abc import Awaitable, Callable, Collection
+from contextlib import suppress
 
 import structlog
 import uvloop
@@ -19,6 +21,8 @@ from shared.logs import configure_logging
 from shared.roles import run_roles
 from shared.runtime import Runtime, open_runtime
 from shared.settings import Settings, SetupError
+
+_OPEN_FILES = 65_536
 
 logger = structlog.get_logger()
 
@@ -37,7 +41,17 @@ def serve_roles(
             await run_roles(runtime, on_ready)
 
     configure_logging(context.add_settings(Settings).log_level, ",".join(roles))
+    _allow_open_files()
     uvloop.run(serve())
+
+
+def _allow_open_files() -> None:
+    """Each stream takes a socket, and the usual 1,024 would run out before any stated limit."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):  # macOS has a lower ceiling than it reports.
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def role_process(

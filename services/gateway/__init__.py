@@ -3,8 +3,10 @@
 from services.gateway import health
 from services.gateway.server import Server, serving
 from shared.extensions import ExtensionContext
+from shared.http.capacity import LimitSettings
 
 
 def register(context: ExtensionContext) -> None:
+    context.add_settings(LimitSettings)
     context.add_routes(health.routes)
     context.add_resource(Server, serving, roles=["gateway"])

@@ -14,13 +14,13 @@ from shared.runtime import Runtime
 routes = Routes("Service", prefix="")
 
 
-@routes.get("/health", aliases=["/health/live", "/api/v1/health"], access="public")
+@routes.get("/health", aliases=["/health/live", "/api/v1/health"], access="public", cost=0)
 async def check_health(_call: Call) -> Health:
     """The gateway is running."""
     return Health(status="ok")
 
 
-@routes.get("/health/ready", access="public")
+@routes.get("/health/ready", access="public", cost=0)
 async def check_readiness(call: Call) -> Health:
     """503 unless NATS and Postgres answer and the read models have caught up with the log."""
     await call.runtime.caught_up()
@@ -28,7 +28,7 @@ async def check_readiness(call: Call) -> Health:
     return Health(status="ok")
 
 
-@routes.get("/readyz", access="public")
+@routes.get("/readyz", access="public", cost=0)
 async def check_database(call: Call) -> DatabaseHealth:
     """Always 200. The body says whether Postgres answers."""
     try:

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 from typing import TYPE_CHECKING, NamedTuple
 
 from services.gateway.app import create_app
+from shared.http.capacity import LimitSettings
 from shared.runtime import Runtime
 from shared.settings import SetupError
 
@@ -24,15 +25,18 @@ class Server(NamedTuple):
 async def serving(runtime: Runtime) -> AsyncGenerator[Server]:
     import uvicorn
 
+    from services.gateway.protocol import BoundedProtocol
+
     listener = _listen(runtime.settings.gateway_host, runtime.settings.gateway_port)
     config = uvicorn.Config(
         create_app(runtime),
+        http=BoundedProtocol,
         lifespan="off",
         ws="none",
         log_config=None,
         access_log=False,
         server_header=False,
-        timeout_keep_alive=75,
+        timeout_keep_alive=runtime.context.add_settings(LimitSettings).request_idle_timeout,
         timeout_graceful_shutdown=_GRACE_SECONDS,
     )
     config.load()

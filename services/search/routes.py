@@ -25,7 +25,7 @@ async def match_notes(call: Call, query: MatchQuery) -> Json[MatchPage]:
     return await match_page(await call.read(), text.removeprefix("#"), mode, after, query.limit)
 
 
-@routes.post("/search")
+@routes.post("/search", cost=5)
 async def search_notes(call: Call, body: NewSearch) -> SearchResult:
     """Rank the library by keywords, meaning or both, and answer from the best notes."""
     found = await retrieve(call, body.query, body.mode, body.limit)

@@ -24,7 +24,7 @@ class _Collected(NamedTuple):
         return self.metrics
 
 
-@routes.get("/metrics", access="public", returns={200: "text/plain"})
+@routes.get("/metrics", access="public", cost=0, returns={200: "text/plain"})
 async def get_metrics(call: Call) -> Response:
     """Prometheus metrics of every process. If METRICS_TOKEN is set, send it as a bearer token."""
     runtime = call.runtime

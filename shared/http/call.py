@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from starlette.requests import Request
 
-from schemas.problems import Invalid, Problem
+from schemas.problems import Invalid
+from shared.http.capacity import Allowance
 from shared.ids import derived_id, new_id
 from shared.scope import Scope
 
@@ -41,15 +42,6 @@ class Call(Scope):
         return derived_id(self.owner, kind, key) if key else new_id()
 
     async def body(self, max_bytes: int) -> bytes:
-        declared = self.request.headers.get("content-length", "")
-        chunks: list[bytes] = []
-        size = 0
-        if not (declared.isdecimal() and int(declared) > max_bytes):
-            async for chunk in self.request.stream():
-                chunks.append(chunk)
-                if (size := size + len(chunk)) > max_bytes:
-                    break
-            else:
-                return b"".join(chunks)
-        message = f"The request body may have at most {max_bytes:,} bytes."
-        raise Problem(413, "TOO_LARGE", message, {"maxSizeBytes": max_bytes})
+        """Read it once. It counts against the gateway's memory until the answer is sent."""
+        allowance: Allowance = self.request.scope["allowance"]
+        return await allowance.read_body(self.request, self.owner, max_bytes)

@@ -14,6 +14,7 @@ from starlette.responses import Response
 from shared.encoding import clean, to_json
 from shared.http.call import Call
 from shared.http.inputs import decode_body, decode_query
+from shared.http.sse import MEDIA_TYPE, EventStream
 from shared.ids import is_id
 from shared.readmodels.reads import Json
 
@@ -30,6 +31,7 @@ class Options(TypedDict, total=False):
     aliases: Sequence[str]
     access: Access
     max_bytes: int
+    cost: int
     returns: Mapping[int, Any]
 
 
@@ -43,12 +45,18 @@ class Route:
     status: int = 200
     access: Access = "user"
     max_bytes: int = MAX_BODY_BYTES
+    cost: int = 1
+    """Under a rate limit: 0 is not counted, and 10 may use only a tenth of the limit."""
     returns: Mapping[int, Any] = field(default_factory=dict[int, Any])
     """Answers that the return type does not show: a type or a media type, by status."""
 
     @cached_property
     def hints(self) -> dict[str, Any]:
         return get_type_hints(self.handler, include_extras=True)
+
+    @cached_property
+    def can_stream(self) -> bool:
+        return MEDIA_TYPE in self.returns.values() or self.hints.get("return") is EventStream
 
     async def respond(self, call: Call, parameters: Mapping[str, str]) -> Response:
         arguments: dict[str, Any] = {

@@ -29,7 +29,7 @@ def services():
 
 
 def test_compose_runs_every_role_with_settings_that_exist(services):
-    known = settings_schema()["properties"].keys() | {"RATE_LIMIT_PER_MINUTE"}
+    known = settings_schema()["properties"].keys()
     for role in (*ROLES, "sandbox"):
         assert services[role]["command"] == ["run", role]
         assert services[role]["environment"].keys() <= known

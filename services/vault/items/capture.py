@@ -34,7 +34,7 @@ _BARE_URL = re.compile(r"https?://[^\s/@]+(/\S*)?")
 _WITH_PASSWORD = re.compile(r"[^/]*//[^/?#]*@")
 
 
-@routes.post("/items", status=201)
+@routes.post("/items", status=201, cost=10)
 async def create_item(call: Call, body: NewItem) -> Item:
     """Capture a note. With `enrich` it waits for review; without, it goes to the library.
 
@@ -49,7 +49,7 @@ async def create_item(call: Call, body: NewItem) -> Item:
     return await _capture(call, CreateItem(id=item_id, raw_text=body.raw_text, tag_ids=tag_ids))
 
 
-@routes.post("/items/from-url", status=201)
+@routes.post("/items/from-url", status=201, cost=10)
 async def create_item_from_url(call: Call, body: NewLink) -> Item:
     """Fetch a page or a PDF, and enrich its text. If the fetch fails, the item is FAILED."""
     if body.allow_private and not call.user.is_admin:

@@ -13,9 +13,8 @@ from schemas.vault.uploads import MAX_UPLOAD_BYTES, ReceiveUpload
 from services.vault.settings import settings_of
 from services.vault.uploads.decider import ALLOWED_TYPES, UPLOAD, Begun, begun
 from services.vault.uploads.problems import FileProblem, UploadNotFound, VerificationFailed
-from shared.http.call import Call
+from shared.http.call import Call, User
 from shared.http.routes import Routes
-from shared.scope import Scope
 
 routes = Routes("Files")
 
@@ -38,8 +37,10 @@ async def put_file(call: Call, owner_id: str, upload_id: str, query: SignedQuery
     scope = _admit(call, "PUT", owner_id, upload_id, query)
     begun((await scope.load(UPLOAD, upload_id)).state)
     try:
-        data = await call.body(MAX_UPLOAD_BYTES)
+        data = await scope.body(MAX_UPLOAD_BYTES)
     except Problem as problem:
+        if problem.status != 413:
+            raise
         raise VerificationFailed(problem.message) from None
     digest = hashlib.sha256(data).hexdigest()
     blob = await scope.blobs.put(owner_id, upload_id, data)
@@ -81,13 +82,13 @@ def _grant(method: str, owner: str, upload_id: str, expires: int, preview: bool)
     return f"{method} {owner} {upload_id} {expires} {preview}"
 
 
-def _admit(call: Call, method: str, owner: str, upload_id: str, query: SignedQuery) -> Scope:
+def _admit(call: Call, method: str, owner: str, upload_id: str, query: SignedQuery) -> Call:
     grant = _grant(method, owner, upload_id, query.expires, query.preview)
     if not call.secrets.verify(_PURPOSE, grant, query.signature):
         raise FileProblem(403, "INVALID_SIGNATURE", "The URL is not one that this server signed.")
     if query.expires < time.time():
         raise FileProblem(410, "URL_EXPIRED", "The URL has expired. Ask for a new one.")
-    return call.runtime.scope(owner)
+    return Call(call.runtime, call.request, User(owner, is_admin=False))
 
 
 def _filename_parameters(filename: str) -> str:
