@@ -37,10 +37,10 @@ format:
     ruff check --fix-only
     ruff format
 
-# Run a benchmark from benchmarks/, or list them
-bench name="" *options:
-    @if [ -z "$1" ]; then grep -l __main__ benchmarks/*.py | xargs basename -s .py; \
-    else shift; exec python -m "benchmarks.{{ name }}" "$@"; fi
+# Compare with DBOS and bare Starlette, or run the named benchmark; --help lists them
+[no-exit-message]
+bench *arguments:
+    @exec python -m benchmarks "$@"
 
 # Run the fault tests
 chaos *arguments:

@@ -1,88 +1,79 @@
-"""What a large import costs, against single writes and against one a tenth of its size.
-
-The aims: a chat of 10,000 messages or a book of 5,000 entries takes less time than 500 single
-writes, and ten times the size costs about ten times as much. Each time runs until the result can
-be read back, so it includes the projector's work.
-"""
-
-import statistics
-import tempfile
-import time
+from functools import partial
 
 import click
+import msgspec
 
+from benchmarks.harness.installation import Installation
+from benchmarks.harness.report import at_most, benchmark, latencies, targets
+from benchmarks.harness.timing import alternate, timed
 from services.transfer.sillytavern.lore_layouts import WORLD_INFO
 from tests.support import sillytavern as st
-from tests.support.stack import Stack
 
-WRITES = 500
-REPLY = "The keeper trims the wick, looks out over the reef and takes her time to answer. " * 5
+_WRITES = 500
+_REPLY = "The keeper trims the wick, looks out over the reef and takes her time to answer. " * 5
 # SillyTavern writes every setting of every entry.
-ENTRY_SETTINGS = {
+_ENTRY_SETTINGS = {
     field.key: field.write(field.default) for field in WORLD_INFO.fields if not field.is_bulky
 }
 
 
-def timed(work):
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
-
-
-def single_writes(api):
-    def write():
-        api.post("/lorebooks", json={"name": "Coast"}).raise_for_status()
-
-    write()
-    return timed(lambda: [write() for _ in range(WRITES)])
-
-
-def chat_import(api, size):
-    file = st.chat(*(st.line(f"{n} {REPLY}", user=n % 2 == 1) for n in range(size)))
-    api.post("/imports", json=st.card()).raise_for_status()
-
-    def work():
-        id = api.post("/imports", content=file).raise_for_status().json()["id"]
-        if api.get(f"/chats/{id}").json()["messageCount"] != size:
-            raise click.ClickException("Messages are missing.")
-
-    return timed(work)
-
-
-def book_import(api, size):
-    world = st.world(size)
-    for entry in world["entries"].values():
-        entry |= {"content": REPLY, **ENTRY_SETTINGS}
-    file = st.as_bytes(world)
-    api.get("/lorebooks")
-
-    def work():
-        id = api.post("/imports", content=file).raise_for_status().json()["id"]
-        if len(api.get(f"/lorebooks/{id}/entries", params={"offset": size - 1}).json()) != 1:
-            raise click.ClickException("Entries are missing.")
-
-    return timed(work)
-
-
-@click.command(help=__doc__)
+@benchmark
 @click.option("--messages", type=click.IntRange(10, 100_000), default=10_000)
 @click.option("--entries", type=click.IntRange(10, 50_000), default=5000)
 @click.option("--rounds", type=click.IntRange(1, 20), default=5)
-def main(messages, entries, rounds):
-    sizes = {chat_import: messages, book_import: entries}
-    cases = [(single_writes,), *((f, n) for f, size in sizes.items() for n in (size // 10, size))]
-    with tempfile.TemporaryDirectory() as folder, Stack(folder) as stack:
-        # In alternation, so that a busy spell slows every case alike.
-        times = [[run(stack.client(), *size) for run, *size in cases] for _ in range(rounds)]
-    writes, *imports = map(statistics.median, zip(*times, strict=True))
-    click.echo(f"{WRITES} single writes: {writes:.2f} s")
-    labels = f"Chat of {messages:,} messages", f"Book of {entries:,} entries"
-    for label, small, large in zip(labels, imports[::2], imports[1::2], strict=True):
-        click.echo(
-            f"{label}: {large:.2f} s, {large / writes:.2f} times the single writes, "
-            f"{large / small:.1f} times a tenth of it"
-        )
+async def imports(messages, entries, rounds):
+    """A large import, beside 500 single writes and an import a tenth of its size.
+
+    An import's time runs until its result has been read back.
+    """
+    cases = {f"{_WRITES} single writes": _single_writes}
+    for name, case, most in (("messages", _chat, messages), ("entries", _book, entries)):
+        cases |= {f"{size:,} {name}": partial(case, size) for size in (most // 10, most)}
+    with Installation() as installation:
+        times = await alternate(rounds, *(partial(each, installation) for each in cases.values()))
+    latencies(dict(zip(cases, times, strict=True)))
+    writes, small_chat, chat, small_book, book = (each.p50 for each in times)
+    targets(
+        at_most("Chat, to the single writes", chat / writes, 1),
+        at_most("Book, to the single writes", book / writes, 1),
+        at_most("Chat, to a tenth of it", chat / small_chat, 12.5),
+        at_most("Book, to a tenth of it", book / small_book, 12.5),
+    )
 
 
-if __name__ == "__main__":
-    main()
+async def _single_writes(installation):
+    user = await installation.user()
+    times = [await timed(user.post("/lorebooks", name="Coast")) for _ in range(1 + _WRITES)]
+    return sum(times[1:])
+
+
+async def _chat(size, installation):
+    user = await installation.user()
+    await user.post("/imports", **st.card())
+    file = st.chat(*(st.line(f"{n} {_REPLY}", user=n % 2 == 1) for n in range(size)))
+
+    async def work():
+        if (await user.get(f"/chats/{await _import(user, file)}"))["messageCount"] != size:
+            raise click.ClickException("Messages are missing.")
+
+    return await timed(work())
+
+
+async def _book(size, installation):
+    user = await installation.user()
+    await user.get("/lorebooks")
+    world = st.world(size)
+    for entry in world["entries"].values():
+        entry |= {"content": _REPLY, **_ENTRY_SETTINGS}
+    file = st.as_bytes(world)
+
+    async def work():
+        path = f"/lorebooks/{await _import(user, file)}/entries"
+        if len(await user.get(path, offset=size - 1)) != 1:
+            raise click.ClickException("Entries are missing.")
+
+    return await timed(work())
+
+
+async def _import(user, file):
+    return msgspec.json.decode(await user.send("POST", "/imports", file))["id"]

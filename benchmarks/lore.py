@@ -1,26 +1,54 @@
-"""What a large lorebook adds to a turn. The aim is at most the time of one short turn.
-
-The model is scripted and answers at once. Each message activates a few entries, and one of those
-activates another by recursion.
-"""
-
-import json
-import statistics
 import string
-import tempfile
-import time
 from random import Random
 
 import click
 
-from tests.support.scripted_model import ScriptedModel
-from tests.support.stack import Stack
+from benchmarks.harness.installation import Installation
+from benchmarks.harness.report import at_most, benchmark, latencies, targets
+from benchmarks.harness.timing import Times, alternate, timed
 
-WARM_UP_TURNS = 20
-SENTENCE = "We followed the river all night, and at dawn I asked about {} and about {}."
+_SENTENCE = "We followed the river all night, and at dawn I asked about {} and about {}."
 
 
-def world_info(names, pattern_share):
+@benchmark
+@click.option("--entries", type=click.IntRange(2, 50_000), default=5000)
+@click.option("--turns", type=click.IntRange(2, 1000), default=200, help="Of each kind.")
+@click.option("--patterns", type=click.FloatRange(0, 1), default=0.02, help="Share with a regex.")
+async def lore(entries, turns, patterns):
+    """What a large lorebook adds to a turn.
+
+    Each message activates a few entries, and one of those activates another by recursion.
+    """
+    chance = Random(1)
+    names = ["".join(chance.choices(string.ascii_lowercase, k=8)) for _ in range(entries // 2 * 2)]
+
+    def turn(chat):
+        return timed(chat.turn(_SENTENCE.format(chance.choice(names[::2]), chance.choice(names))))
+
+    with Installation() as installation:
+        plain = await installation.chat()
+        book = await plain.client.post("/imports?filename=world.json", **_world(names, patterns))
+        rich = await installation.chat(user=plain.client, lorebookId=book["id"])
+        await turn(plain)
+        first = await turn(rich)
+        without, within = await alternate(
+            turns, lambda: turn(plain), lambda: turn(rich), warm_up=20
+        )
+        for run in await rich.client.get(f"{rich.path}/runs", limit=turns):
+            sent = await rich.client.send("GET", f"{rich.path}/runs/{run['id']}/requests")
+            if b"It trades with" not in sent:
+                raise click.ClickException("A prompt lacked its lore.")
+    latencies(
+        {
+            "No lore": without,
+            f"{len(names):,} entries": within,
+            "The first turn, which indexes the book": Times([first]),
+        }
+    )
+    targets(at_most("Added by the lore, in short turns", within.p50 / without.p50 - 1, 1))
+
+
+def _world(names, pattern_share):
     def entry(number, name):
         is_pattern = number < len(names) * pattern_share
         linked = f" It trades with {names[number + 1]}." if number % 2 == 0 else ""
@@ -30,50 +58,4 @@ def world_info(names, pattern_share):
             "content": f"Place {number} is old and keeps to itself.{linked}",
         }
 
-    return {"entries": {number: entry(number, name) for number, name in enumerate(names)}}
-
-
-def new_chat(api, lorebook_id=None):
-    character = api.post("/characters", json={"name": "Guide"}).raise_for_status().json()
-    body = {"characterId": character["id"], "lorebookId": lorebook_id}
-    return api.post("/chats", json=body).raise_for_status().json()["chat"]["id"]
-
-
-def milliseconds_for_turn(api, chat_id, text):
-    started = time.perf_counter()
-    api.post(f"/chats/{chat_id}/turns", json={"content": text}).raise_for_status()
-    return (time.perf_counter() - started) * 1000
-
-
-@click.command(help=__doc__)
-@click.option("--entries", type=click.IntRange(2, 50_000), default=5000)
-@click.option("--turns", type=click.IntRange(2, 250), default=200, help="Of each kind.")
-@click.option("--patterns", type=click.FloatRange(0, 1), default=0.02, help="Share with a regex.")
-def main(entries, turns, patterns):
-    dice = Random(1)
-    names = ["".join(dice.choices(string.ascii_lowercase, k=8)) for _ in range(entries // 2 * 2)]
-    texts = [
-        SENTENCE.format(dice.choice(names[::2]), dice.choice(names))
-        for _ in range(WARM_UP_TURNS + turns)
-    ]
-    with tempfile.TemporaryDirectory() as folder, ScriptedModel() as model, Stack(folder) as stack:
-        api = stack.client()
-        model.connect(api)
-        book = json.dumps(world_info(names, patterns))
-        imported = api.post("/imports?filename=world.json", content=book).raise_for_status()
-        chats = new_chat(api), new_chat(api, imported.json()["id"])
-        # In alternation, so that a busy spell slows both kinds alike.
-        pairs = [[milliseconds_for_turn(api, chat, text) for chat in chats] for text in texts]
-        if not all(b"It trades with" in request.raw for request in model.requests[1::2]):
-            raise click.ClickException("Not every prompt held its lore.")
-    plain, with_lore = zip(*pairs[WARM_UP_TURNS:], strict=True)
-    for name, times in (("No lore", plain), (f"{len(names):,} entries", with_lore)):
-        p95 = statistics.quantiles(times, n=20)[-1]
-        click.echo(f"{name:16} median {statistics.median(times):6.1f} ms   p95 {p95:6.1f} ms")
-    added = statistics.median(with_lore) / statistics.median(plain) - 1
-    click.echo(f"Added by the lore: {added:.2f} short turns (aim: at most 1)")
-    click.echo(f"The first turn, which reads and indexes the book: {pairs[0][1]:.0f} ms")
-
-
-if __name__ == "__main__":
-    main()
+    return {"entries": {str(number): entry(number, name) for number, name in enumerate(names)}}

@@ -1,26 +1,18 @@
-"""Measures nDCG@10 of each search mode, through the HTTP API of a fresh installation.
-
-    python -m benchmarks.ranking FOLDER
-
-FOLDER holds a test collection: in SMART form (NAME.ALL, NAME.QRY, NAME.REL), as CISI is, or in
-BEIR form (corpus.jsonl, queries.jsonl, qrels/test.tsv).
-"""
-
+import asyncio
 import json
 import math
 import re
 import statistics
-import tempfile
-import time
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
 import click
 
+from benchmarks.harness.installation import Installation
+from benchmarks.harness.report import benchmark, table
 from schemas.search import MAX_QUERY_CHARS
 from schemas.vault.items import MAX_NOTE_CHARS, MAX_TITLE_CHARS
-from tests.support.stack import Stack
 
 DEPTH = 10
 
@@ -71,48 +63,48 @@ def ndcg(ranking, gains):
     return discounted([gains.get(document, 0) for document in ranking]) / ideal
 
 
-def search(api, query, mode):
-    body = {"query": query[:MAX_QUERY_CHARS], "mode": mode, "limit": DEPTH, "answer": False}
-    result = api.post("/search", json=body).raise_for_status().json()
+async def search(user, query, mode):
+    options = {"mode": mode, "limit": DEPTH, "answer": False}
+    result = await user.post("/search", query=query[:MAX_QUERY_CHARS], **options)
     if result["mode"] != mode and "still being fetched" not in result["notice"]:
         raise click.ClickException(result["notice"])
     return result
 
 
-def load(api, collection, titles):
+async def load(user, collection, titles):
     """Gives each item's document."""
     documents = {}
     for document, (title, text) in collection.documents.items():
         whole = (text if titles else f"{title}\n{text}").strip() or title or "(empty)"
-        note = {"rawText": whole[:MAX_NOTE_CHARS], "enrich": False}
-        item_id = api.post("/items", json=note).raise_for_status().json()["id"]
+        item = await user.post("/items", rawText=whole[:MAX_NOTE_CHARS], enrich=False)
         if titles and title:
-            api.patch(
-                f"/items/{item_id}", json={"title": title[:MAX_TITLE_CHARS]}
-            ).raise_for_status()
-        documents[item_id] = document
+            await user.send("PATCH", f"/items/{item['id']}", {"title": title[:MAX_TITLE_CHARS]})
+        documents[item["id"]] = document
     return documents
 
 
-@click.command(help=__doc__)
+@benchmark
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--titles", is_flag=True, help="Set each title, rather than make it the first line.")
-def main(folder, titles):
+async def ranking(folder, titles):
+    """nDCG@10 of each search mode, through the HTTP API.
+
+    FOLDER holds a test collection: in SMART form (NAME.ALL, NAME.QRY, NAME.REL), as CISI is, or
+    in BEIR form (corpus.jsonl, queries.jsonl, qrels/test.tsv).
+    """
     collection = read_beir(folder) if (folder / "corpus.jsonl").exists() else read_smart(folder)
-    with tempfile.TemporaryDirectory() as data, Stack(data, EMBEDDING_PROVIDER="local") as stack:
-        api = stack.client()
-        documents = load(api, collection, titles)
-        while search(api, "ready?", "semantic")["pending"]:
-            time.sleep(2)
-        print(f"{len(documents)} documents, {len(collection.gains)} judged queries")
+    rows = []
+    with Installation() as installation:
+        user = await installation.user()
+        documents = await load(user, collection, titles)
+        while (await search(user, "ready?", "semantic"))["pending"]:  # noqa: ASYNC110
+            await asyncio.sleep(2)
         for mode in ("keyword", "semantic", "hybrid"):
             scores = []
             for query, gains in collection.gains.items():
-                evidence = search(api, collection.queries[query], mode)["evidence"]
+                evidence = (await search(user, collection.queries[query], mode))["evidence"]
                 scores.append(ndcg([documents[each["itemId"]] for each in evidence], gains))
             error = statistics.stdev(scores) / math.sqrt(len(scores))
-            print(f"{mode:9} nDCG@{DEPTH} {statistics.mean(scores):.3f} ± {error:.3f}")
-
-
-if __name__ == "__main__":
-    main()
+            rows.append((mode, f"{statistics.mean(scores):.3f} ± {error:.3f}"))
+    click.echo(f"{len(documents):,} documents, {len(collection.gains)} judged queries\n")
+    table(("Mode", f"nDCG@{DEPTH}"), rows)
