@@ -1,5 +1,8 @@
 """`/llm-connections`."""
 
+from collections.abc import AsyncGenerator
+from contextlib import asynccontextmanager
+
 from msgspec import UNSET
 from msgspec.structs import replace
 
@@ -64,9 +67,16 @@ async def test_unsaved_connection(call: Call, body: ConnectionToTest) -> Connect
     """Try an address and a key without saving them. A mask works for its own address only."""
     if body.api_key.startswith(MASK):
         return await _check_masked(call, body.api_key.removeprefix(MASK), body.base_url.strip())
-    server = await _new_server(call, new_id(), body)
-    try:
+    async with unsaved_server(call, body) as server:
         return await check(call, server)
+
+
+@asynccontextmanager
+async def unsaved_server(call: Call, given: ConnectionToTest) -> AsyncGenerator[ModelServer]:
+    """Its key is stored only for as long as the block lasts."""
+    server = await _new_server(call, new_id(), given)
+    try:
+        yield server
     finally:
         if server.secret:
             await call.secrets.erase(server.secret)

@@ -1,0 +1,1 @@
+"""The chat page, its live stream and the inspector."""

@@ -1,0 +1,1 @@
+"""The pages besides the chat, one module for each part of the navigation."""
