@@ -22,7 +22,7 @@ _MEDIA_TYPES = {
 }
 
 
-@routes.get("/static/{version}/{path:path}", access="public")
+@routes.get("/static/{version}/{path:path}", access="public", cost=0)
 async def get_asset(call: Call, version: str, path: str) -> Response:
     if (content := _files().get(path)) is None:
         raise NotFound("File")

@@ -9,10 +9,21 @@ from schemas.connections import MASK, Connection, ConnectionToTest, ListModels
 from schemas.problems import Problem
 from schemas.tools import McpServer, NewMcpServer, StatusQuery
 from services.accounts.routes import create_token, get_profile, list_tokens
-from services.connections import routes as connections
+from services.connections.routes import (
+    get_connection,
+    list_connections,
+    list_models,
+    test_unsaved_connection,
+    unsaved_server,
+)
 from services.console.rendering import fragment, page
 from services.console.routing import Pages
-from services.tools import routes as tools
+from services.tools.routes import (
+    check_mcp_server,
+    get_mcp_server,
+    list_mcp_server_tools,
+    list_mcp_servers,
+)
 from shared.http.call import Call
 from shared.http.paging import Paging
 
@@ -44,14 +55,14 @@ PROVIDERS = (
 
 @pages.page("/settings")
 async def show_connections(call: Call) -> Response:
-    listed = (await connections.list_connections(call, Paging())).decode(list[Connection])
+    listed = (await list_connections(call, Paging())).decode(list[Connection])
     return await page(call, "settings/connections.html", connections=listed)
 
 
 @pages.get("/settings/connections/{connection_id}")
 async def show_connection_form(call: Call, connection_id: str) -> Response:
     is_new = connection_id == "new"
-    connection = None if is_new else await connections.get_connection(call, connection_id)
+    connection = None if is_new else await get_connection(call, connection_id)
     providers = [each for each in PROVIDERS if call.user.is_admin or not each.is_local]
     return await fragment("settings/connection.html", connection=connection, providers=providers)
 
@@ -68,25 +79,25 @@ async def try_connection(call: Call, body: ConnectionToTest) -> Response:
 
 @pages.page("/settings/servers")
 async def show_servers(call: Call) -> Response:
-    servers = (await tools.list_mcp_servers(call, Paging())).decode(list[McpServer])
+    servers = (await list_mcp_servers(call, Paging())).decode(list[McpServer])
     return await page(call, "settings/servers.html", servers=servers)
 
 
 @pages.get("/settings/servers/{server_id}")
 async def show_server_form(call: Call, server_id: str) -> Response:
     is_new = server_id == "new"
-    server = NewMcpServer(name="") if is_new else await tools.get_mcp_server(call, server_id)
+    server = NewMcpServer(name="") if is_new else await get_mcp_server(call, server_id)
     return await fragment("settings/server.html", server=server, is_new=is_new, user=call.user)
 
 
 @pages.post("/settings/servers/{server_id}/trial")
 async def try_server(call: Call, server_id: str) -> Response:
-    status = await tools.check_mcp_server(call, server_id, StatusQuery(timeout_ms=_SERVER_START_MS))
+    status = await check_mcp_server(call, server_id, StatusQuery(timeout_ms=_SERVER_START_MS))
     return await fragment(
         "settings/server_trial.html",
-        server=await tools.get_mcp_server(call, server_id),
+        server=await get_mcp_server(call, server_id),
         error=status.error,
-        tools=[] if status.error else await tools.list_mcp_server_tools(call, server_id),
+        tools=[] if status.error else await list_mcp_server_tools(call, server_id),
     )
 
 
@@ -104,8 +115,8 @@ async def issue_own_token(call: Call, body: NewToken) -> Response:
 
 async def _models_at(call: Call, given: ConnectionToTest) -> list[str]:
     if not given.api_key.startswith(MASK):
-        async with connections.unsaved_server(call, given) as server:
+        async with unsaved_server(call, given) as server:
             return await call.ask(ListModels(server=server))
-    if isinstance(error := (await connections.test_unsaved_connection(call, given)).error, str):
+    if isinstance(error := (await test_unsaved_connection(call, given)).error, str):
         raise Problem(502, "EXTERNAL_LLM_ERROR", error)
-    return (await connections.list_models(call, given.api_key.removeprefix(MASK))).models
+    return (await list_models(call, given.api_key.removeprefix(MASK))).models
