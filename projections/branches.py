@@ -7,11 +7,12 @@ from msgspec.structs import replace
 from schemas.base import Shape
 from schemas.chat import ChatNotFound
 from schemas.chat.messages import StoredMessage
-from schemas.chat.settings import HistoryConfig, ModelChoices
+from schemas.chat.settings import HistoryChoices, HistoryConfig, ModelChoices
 from schemas.prompts import AuthorsNote, Memory
 from shared.readmodels.reads import Reader
 
-_FIRST_PAGE = 100
+_LIMIT = f"coalesce((history -> 'messageLimit')::int, {HistoryConfig().message_limit})"
+_FIRST_PAGE = f"least({_LIMIT}, 100)"
 
 
 class _Row(Shape, array_like=True):
@@ -37,7 +38,7 @@ class Branch(Shape):
     lorebook_id: str | None
     note: AuthorsNote | None
     model: ModelChoices
-    history: HistoryConfig
+    history: HistoryChoices
     visible_count: int
     user_count: int
     memory: Memory | None
@@ -63,7 +64,7 @@ SELECT json_build_object(
         ORDER BY depth DESC LIMIT 1
     ) -> 'memory',
     'newest', {_page("start", "length")}
-) FROM chats, greatest(0, length - least((history -> 'messageLimit')::int, {_FIRST_PAGE})) start
+) FROM chats, greatest(0, length - {_FIRST_PAGE}) start
 WHERE owner = $1 AND id = $2 AND is_ready
 """
 _OLDER = f"SELECT {_page('$3::int', '$4::int')}"

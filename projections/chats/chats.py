@@ -8,7 +8,7 @@ from schemas.base import JsonObject, Shape
 from schemas.chat import ChatNotFound
 from schemas.chat.api import Chat
 from schemas.chat.commands import Place
-from schemas.chat.settings import ChatFields, HistoryConfig, ModelChoices
+from schemas.chat.settings import ChatFields, HistoryChoices, ModelChoices
 from shared.readmodels.reads import Json, Reader
 
 
@@ -17,7 +17,7 @@ class StoredChat(Shape):
     character_id: str
     fields: ChatFields
     model: ModelChoices
-    history: HistoryConfig
+    history: HistoryChoices
     extras: JsonObject | None
     head_id: str | None
     length: int

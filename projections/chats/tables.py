@@ -9,7 +9,7 @@ CREATE TABLE chats (
     lorebook_id text,
     fields jsonb NOT NULL,          -- ChatFields, less the two ids above
     model jsonb NOT NULL,           -- ModelChoices
-    history jsonb NOT NULL,         -- HistoryConfig
+    history jsonb NOT NULL,         -- HistoryChoices
     extras json,
     is_ready boolean NOT NULL,      -- False until an import ends, and once its character has gone.
     head_id text,

@@ -1,9 +1,9 @@
 """The presets that Hearthlog makes by itself, the first time a stack needs one."""
 
 from schemas.base import JsonObject
-from schemas.characters.common import derived_id
 from schemas.characters.preset import CreatePreset, PresetFields, PresetKind
 from schemas.characters.stack import Slot, StackEntry
+from schemas.ids import derived_id
 
 _SLOT_TITLES: dict[Slot, str] = {
     "main": "Main Prompt",

@@ -5,7 +5,7 @@ from typing import Annotated
 import msgspec
 
 from schemas.base import Command, Event, JsonObject, Shape, Tombstone
-from schemas.characters.common import Count, Name, Role, any_subset_of
+from schemas.characters.common import Count, Fraction, Name, Role, any_subset_of
 from schemas.characters.stack import StackEntry
 
 Tokens = Annotated[int, msgspec.Meta(gt=0, le=2**31 - 1)]
@@ -22,12 +22,13 @@ class DepthPrompt(Shape):
 class Sampling(Shape):
     """What this character's chats use where their own settings are silent."""
 
-    temperature: float | None = None
-    top_p: float | None = None
+    temperature: Annotated[float, msgspec.Meta(ge=0)] | None = None
+    top_p: Fraction | None = None
     top_k: Count | None = None
-    min_p: float | None = None
+    min_p: Fraction | None = None
     frequency_penalty: float | None = None
     presence_penalty: float | None = None
+    repetition_penalty: float | None = None
     seed: Count | None = None
     max_output_tokens: Tokens | None = None
     context_size: Tokens | None = None

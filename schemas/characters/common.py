@@ -1,6 +1,5 @@
 """Field types and helpers that the shapes of this feature share."""
 
-import uuid
 from types import new_class
 from typing import Annotated, Any, Literal
 
@@ -11,14 +10,8 @@ from schemas.base import Shape
 
 Name = Annotated[str, msgspec.Meta(pattern=r"\S", max_length=1000, description="Not blank.")]
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**31 - 1)]
+Fraction = Annotated[float, msgspec.Meta(ge=0, le=1)]
 Role = Literal["system", "user", "assistant"]
-
-_NAMESPACE = uuid.UUID("6f0f8c52-3d0b-4c59-9a55-0c1f5b1e7a44")
-
-
-def derived_id(*parts: str) -> str:
-    """The same id for the same parts, so that doing a step twice makes one thing."""
-    return str(uuid.uuid5(_NAMESPACE, "/".join(parts)))
 
 
 def any_subset_of(shape: type[Shape]) -> type[Shape]:

@@ -5,7 +5,8 @@ from typing import Literal
 from msgspec import UNSET, UnsetType
 
 from schemas.base import Command, Event, Id, Shape
-from schemas.characters.common import Count, Role, derived_id
+from schemas.characters.common import Count, Role
+from schemas.ids import derived_id
 
 MAX_STACK_ENTRIES = 1000
 

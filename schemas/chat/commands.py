@@ -12,7 +12,6 @@ from schemas.chat.settings import (
     ChatChanges,
     ChatFields,
     HistoryChoices,
-    HistoryConfig,
     ModelChoices,
 )
 from schemas.llm import Usage
@@ -24,7 +23,7 @@ class CreateChat(Command):
     character_id: str
     fields: ChatFields
     model: ModelChoices = msgspec.field(default_factory=ModelChoices)
-    history: HistoryConfig = HistoryConfig()
+    history: HistoryChoices = msgspec.field(default_factory=HistoryChoices)
     greetings: tuple[StoredMessage, ...] = ()
     """Sibling roots. The first is the active one."""
     awaits_import: bool = False

@@ -10,7 +10,6 @@ from schemas.chat.settings import (
     ChatChanges,
     ChatFields,
     HistoryChoices,
-    HistoryConfig,
     ModelChoices,
 )
 from schemas.prompts import RequestRecord
@@ -20,7 +19,7 @@ class ChatCreated(Event):
     character_id: str
     fields: ChatFields
     model: ModelChoices
-    history: HistoryConfig
+    history: HistoryChoices
     greetings: tuple[StoredMessage, ...] = ()
     awaits_import: bool = False
     extras: JsonObject | None = None

@@ -1,13 +1,15 @@
 """What a person can set for one chat."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
 import msgspec
 from msgspec import Meta
 
 from schemas.base import Shape
+from schemas.characters.cast import StackItem
 from schemas.characters.character import Sampling as CharacterSampling
-from schemas.characters.common import any_subset_of
+from schemas.characters.common import Fraction, any_subset_of, given
 from schemas.llm import Sampling
 from schemas.prompts import AuthorsNote
 
@@ -29,9 +31,9 @@ class ModelConfig(Shape):
     tool_call_timeout_ms: Positive = 15_000
     context_size: Positive = 16_384
     """The tokens that the prompt and the reply may take together."""
-    top_p: Annotated[float, Meta(ge=0, le=1)] | None = None
+    top_p: Fraction | None = None
     top_k: Natural | None = None
-    min_p: Annotated[float, Meta(ge=0, le=1)] | None = None
+    min_p: Fraction | None = None
     frequency_penalty: float | None = None
     presence_penalty: float | None = None
     repetition_penalty: float | None = None
@@ -70,13 +72,25 @@ class ModelChoices(any_subset_of(ModelConfig)):
 
 
 class HistoryConfig(Shape):
+    """The settings in force: the chat's own, then its history preset's, then these defaults."""
+
     history_enabled: bool = True
     message_limit: Positive = 20
     lore_scan_token_limit: Positive = 1500
 
+    @classmethod
+    def of(cls, chosen: "HistoryChoices", stack: Iterable[StackItem]) -> Self:
+        preset = next((item.config for item in stack if item.kind == "history"), None)
+        inherited = {
+            name: value
+            for name in cls.__struct_fields__
+            if (value := getattr(preset, name, None)) is not None
+        }
+        return cls(**(inherited | given(chosen)))
+
 
 class HistoryChoices(any_subset_of(HistoryConfig)):
-    pass
+    """The history settings that were chosen for this chat."""
 
 
 class ChatFields(Shape):

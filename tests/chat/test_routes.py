@@ -49,7 +49,6 @@ def test_a_route_serves_only_the_owner(api, other_api, chat, method, path, body,
 @pytest.mark.parametrize(
     ("method", "path", "body"),
     [
-        ("PATCH", "", {}),
         ("PATCH", "", {"title": " "}),
         ("POST", "/turns", {"content": " \n"}),
         ("POST", "/turns", {"content": 5}),
@@ -65,6 +64,10 @@ def test_a_route_serves_only_the_owner(api, other_api, chat, method, path, body,
 )
 def test_bad_input_is_422(api, chat, method, path, body):
     assert refusal(api.request(method, chat.path + path, json=body)) == (422, "VALIDATION_ERROR")
+
+
+def test_a_patch_without_a_change_is_400(chat):
+    assert refusal(chat.patch()) == (400, "VALIDATION_ERROR")
 
 
 @pytest.mark.parametrize(

@@ -73,8 +73,11 @@ def test_a_history_preset_sets_what_the_chat_has_not(chat):
     for text in "abcd":
         chat.post(f"{chat.path}/messages", role="user", content=text)
     assert previewed(chat)[1:] == ["c", "d"]
+    assert chat.get("history-config")["messageLimit"] == 2
     chat.patch(f"{chat.path}/history-config", messageLimit=3)
     assert previewed(chat)[1:] == ["b", "c", "d"]
+    chat.patch(f"{chat.path}/history-config", messageLimit=20)
+    assert previewed(chat)[1:] == ["a", "b", "c", "d"]
 
 
 def test_timers_and_variables_follow_the_branch(chat):

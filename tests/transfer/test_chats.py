@@ -104,7 +104,7 @@ def test_a_card_is_sent_in_sillytaverns_order(api, model, new_chat):
 
 
 def test_a_preset_decides_order_and_sampling(api, upload, model, new_chat):
-    upload(st.preset(), characterId=new_chat[1])
+    upload(st.preset(repetition_penalty=1.1), characterId=new_chat[1])
     prompt = sent(api, model, new_chat[0], "Hello.")
     assert prompt[:3] == [
         ("user", "No magic."),
@@ -112,9 +112,12 @@ def test_a_preset_decides_order_and_sampling(api, upload, model, new_chat):
         ("system", "Narrate. Be brief."),
     ]
     assert prompt[-2:] == [("user", "Hello."), ("system", "Slow down.")]
-    assert model.requests[-1].body["temperature"] == 1.2
+    body = model.requests[-1].body
+    assert (body["temperature"], body["repetition_penalty"]) == (1.2, 1.1)
 
 
-def test_as_much_history_is_sent_as_fits(api, upload, model):
+def test_as_much_history_is_sent_as_fits_unless_the_chat_sets_a_limit(api, upload, model):
     id = upload(st.chat(*(st.line(f"Line {n}", user=n % 2 == 1) for n in range(99))))["id"]
     assert ("assistant", "Line 0") in sent(api, model, id, "Go on.")
+    api.patch(f"/chats/{id}/history-config", json={"messageLimit": 20}).raise_for_status()
+    assert len([role for role, _ in sent(api, model, id, "More.") if role != "system"]) == 20

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import msgspec
-
 from projections.branches import Page, load_branch, page_before
 from projections.cast import load_cast
 from schemas.characters.cast import Cast
@@ -21,7 +19,6 @@ from shared.readmodels.reads import Reader
 MAX_MESSAGES = 20_000
 """However large the context is, no prompt looks further back."""
 _MAX_PAGE = 1000
-_DEFAULTS = HistoryConfig()
 _shelf = Shelf()
 
 
@@ -35,7 +32,7 @@ async def gather_inputs(reader: Reader, chat_id: str) -> PromptInputs:
         cast=cast,
         books=await _books(reader, cast),
         config=ModelConfig.of(branch.model, cast.character.sampling),
-        history=_in_force(branch.history, cast),
+        history=HistoryConfig.of(branch.history, cast.stack),
         note=branch.note or AuthorsNote(),
         length=branch.visible_count,
         user_messages=branch.user_count,
@@ -52,18 +49,6 @@ async def _books(reader: Reader, cast: Cast) -> list[list[Book]]:
         if wanted.scope != "character" or wanted.id in switched_on:
             tiers.setdefault(wanted.scope, []).append(await _shelf.book(reader, wanted))
     return list(tiers.values())
-
-
-def _in_force(own: HistoryConfig, cast: Cast) -> HistoryConfig:
-    """The history preset decides what the chat has left at its default."""
-    preset = next((item.config for item in cast.stack if item.kind == "history"), None)
-    inherited = {
-        name: value
-        for name in HistoryConfig.__struct_fields__
-        if (value := getattr(preset, name, None)) is not None
-        and getattr(own, name) == getattr(_DEFAULTS, name)
-    }
-    return msgspec.structs.replace(own, **inherited)
 
 
 async def _messages(reader: Reader, inputs: PromptInputs, page: Page) -> list[StoredMessage]:

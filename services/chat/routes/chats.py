@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 from msgspec import UNSET
 from msgspec.structs import asdict
 
-from projections.cast import load_cast
 from projections.characters import find_character
 from projections.chats.chats import chat_view, chat_views
 from projections.connections import default_connection, find_connection
@@ -17,7 +16,7 @@ from schemas.chat import KIND
 from schemas.chat.api import Chat, CreatedChat, NewChat
 from schemas.chat.commands import ChangeChat, CreateChat, DeleteChat
 from schemas.chat.messages import StoredMessage
-from schemas.chat.settings import ChatChanges, ChatFields, HistoryConfig, ModelChoices
+from schemas.chat.settings import ChatChanges, ChatFields, ModelChoices
 from schemas.problems import Invalid, NotFound
 from services.chat.connection import choosing
 from services.chat.ending import delete_even_if_busy
@@ -55,7 +54,6 @@ async def create_chat(call: Call, body: NewChat) -> CreatedChat:
         character_id=character.id,
         fields=fields,
         model=await _with_connection(call, body.initial_config or ModelChoices()),
-        history=await _history_for(call, character.id),
         greetings=_greetings(chat_id, character, persona),
     )
     await call.dispatch(command)
@@ -91,7 +89,7 @@ async def change_chat(call: Call, chat_id: str, body: ChatChanges) -> Json[Chat]
     await chat_view(await call.read(), chat_id)
     changes = {name: value for name, value in asdict(body).items() if value is not UNSET}
     if not changes:
-        raise Invalid("Send at least one field to change.")
+        raise Invalid("Send at least one field to change.", status=400)
     if "user_persona_id" in changes:
         await _persona(call, changes["user_persona_id"])
     await _check_book(call, changes.get("lorebook_id"))
@@ -120,13 +118,6 @@ async def _persona(call: Call, persona_id: str | None) -> UserPersona:
 async def _check_book(call: Call, lorebook_id: str | None) -> None:
     if lorebook_id is not None and not await find_lorebook(await call.read(), lorebook_id):
         raise NotFound("Lorebook", "LOREBOOK_NOT_FOUND")
-
-
-async def _history_for(call: Call, character_id: str) -> HistoryConfig:
-    """An imported card has slots in its stack, and expects history to fill the context."""
-    cast = await load_cast(await call.read(), character_id)
-    is_card = cast is not None and any(item.slot for item in cast.stack)
-    return HistoryConfig(message_limit=1000) if is_card else HistoryConfig()
 
 
 async def _with_connection(call: Call, chosen: ModelChoices) -> ModelChoices:

@@ -2,6 +2,7 @@
 
 from msgspec.structs import asdict
 
+from projections.cast import load_cast
 from projections.characters import find_character
 from projections.chats.chats import stored_chat
 from projections.connections import default_connection, find_connection
@@ -51,7 +52,11 @@ async def change_llm_config(call: Call, chat_id: str, body: ModelChoices) -> Llm
 @routes.get("/chats/{chat_id}/history-config")
 async def get_history_config(call: Call, chat_id: str) -> HistoryConfig:
     """How much of the chat goes into a prompt, and how much of it is scanned for lore."""
-    return (await stored_chat(await call.read(), chat_id)).history
+    reader = await call.read()
+    chat = await stored_chat(reader, chat_id)
+    if not (cast := await load_cast(reader, chat.character_id)):
+        raise ChatNotFound
+    return HistoryConfig.of(chat.history, cast.stack)
 
 
 @routes.patch("/chats/{chat_id}/history-config")

@@ -34,7 +34,6 @@ _TEXT_SLOTS = ("main", "jailbreak")
 _SECRET = re.compile(r"password|secret|api_?key|_token$|include_headers|reverse_proxy|account_json")
 _WITHOUT_EFFECT: JsonObject = {
     "top_a": 0,
-    "repetition_penalty": 1,
     "assistant_prefill": "",
     "custom_include_body": "",
     "custom_prompt_post_processing": "",
@@ -54,6 +53,11 @@ def _decimal(value: object) -> float:
     return float(values.number(value))
 
 
+def _factor(value: object) -> float | None:
+    """1 changes nothing, and many providers refuse the parameter."""
+    return factor if (factor := _decimal(value)) != 1 else None
+
+
 _SAMPLING = Layout(
     (
         Field("temperature", "temperature", lambda value: max(_decimal(value), 0.0), None),
@@ -62,6 +66,7 @@ _SAMPLING = Layout(
         Field("min_p", "min_p", lambda value: _fraction(value) or None, None),
         Field("frequency_penalty", "frequency_penalty", _decimal, None),
         Field("presence_penalty", "presence_penalty", _decimal, None),
+        Field("repetition_penalty", "repetition_penalty", _factor, None),
         Field("seed", "seed", lambda v: values.count(v) if values.number(v) >= 0 else None, None),
         Field("max_output_tokens", "openai_max_tokens", _positive, None),
         Field("context_size", "openai_max_context", _positive, None),
