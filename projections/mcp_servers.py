@@ -8,9 +8,9 @@ import msgspec
 
 from schemas.tools import (
     McpServer,
-    McpServerAdded,
     McpServerChanged,
     McpServerChecked,
+    McpServerCreated,
     McpServerDeleted,
     ServerEvent,
     ServerHealth,
@@ -40,7 +40,7 @@ _STORED = "SELECT json_build_object('id', id, 'config', config) FROM mcp_servers
 def _apply(recorded: Recorded[ServerEvent]) -> Iterator[Sql]:
     key = recorded.owner, recorded.aggregate_id
     match event := recorded.data:
-        case McpServerAdded() | McpServerChanged():
+        case McpServerCreated() | McpServerChanged():
             health = event.health if isinstance(event, McpServerChanged) else ServerHealth()
             view = McpServer.of(recorded.aggregate_id, event.config, health)
             yield Sql(_SAVE, *key, event.config, view)

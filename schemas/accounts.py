@@ -51,7 +51,7 @@ class IssuedToken(Token):
     """Shown this once. Only its hash is stored."""
 
 
-class AddedUser(Shape):
+class CreatedUser(Shape):
     user: Profile
     token: IssuedToken
 

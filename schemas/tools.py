@@ -148,7 +148,7 @@ class StoredServer(Shape):
     config: ServerConfig
 
 
-class AddMcpServer(Command):
+class CreateMcpServer(Command):
     config: ServerConfig
 
 
@@ -169,7 +169,7 @@ class DeleteMcpServer(Command):
     pass
 
 
-class McpServerAdded(Event):
+class McpServerCreated(Event):
     config: ServerConfig
 
 
@@ -187,8 +187,8 @@ class McpServerDeleted(Tombstone):
     pass
 
 
-ServerCommand = AddMcpServer | ChangeMcpServer | RecordMcpServerCheck | DeleteMcpServer
-ServerEvent = McpServerAdded | McpServerChanged | McpServerChecked | McpServerDeleted
+ServerCommand = CreateMcpServer | ChangeMcpServer | RecordMcpServerCheck | DeleteMcpServer
+ServerEvent = McpServerCreated | McpServerChanged | McpServerChecked | McpServerDeleted
 
 
 class ServerListing(Shape):

@@ -27,4 +27,4 @@ class ChargeEnrichment(Command):
 
 class EnrichmentCharged(Event):
     item_id: str
-    at: datetime
+    charged_at: datetime

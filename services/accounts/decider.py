@@ -62,7 +62,7 @@ def decide(account: Account, command: Any, _now: datetime) -> Event | None:
         case a.IssueToken():
             if len(account.digests) >= MAX_TOKENS:
                 message = f"A user may have {MAX_TOKENS} tokens. Revoke one first."
-                raise Problem(409, "TOO_MANY_TOKENS", message)
+                raise Problem(409, "LIMIT_REACHED", message)
             return a.TokenIssued(
                 token_id=command.token_id, name=command.name, digest=command.digest
             )

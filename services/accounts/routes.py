@@ -29,7 +29,7 @@ async def get_profile(call: Call) -> Json[Profile]:
 
 
 @routes.patch("/auth/me/profile")
-async def change_profile(call: Call, body: ProfileChanges) -> Json[Profile]:
+async def update_profile(call: Call, body: ProfileChanges) -> Json[Profile]:
     if isinstance(body.nickname, str):
         body = replace(body, nickname=body.nickname.strip())
     await call.dispatch(ChangeProfile(changes=body))
@@ -37,7 +37,7 @@ async def change_profile(call: Call, body: ProfileChanges) -> Json[Profile]:
 
 
 @routes.patch("/auth/me/preferences")
-async def change_preferences(call: Call, body: PreferenceChanges) -> Json[Profile]:
+async def update_preferences(call: Call, body: PreferenceChanges) -> Json[Profile]:
     await call.dispatch(ChangePreferences(changes=body))
     return await get_profile(call)
 

@@ -4,8 +4,8 @@ from projections import accounts
 from schemas.accounts import (
     ACCOUNT,
     INSTALLATION,
-    AddedUser,
     ChooseFirstAdministrator,
+    CreatedUser,
     Identity,
     NewUser,
     OpenAccount,
@@ -37,8 +37,8 @@ async def first_administrator(runtime: Runtime, candidate: str) -> str:
     return (await runtime.scope(INSTALLATION).dispatch(command)).state
 
 
-async def add_user(scope: Scope, user: NewUser) -> AddedUser:
+async def create_user(scope: Scope, user: NewUser) -> CreatedUser:
     identity = Identity(display_name=user.display_name.strip(), email=user.email)
     await open_account(scope, identity, is_admin=user.is_admin)
     token = await issue_token(scope, "First token")
-    return AddedUser(user=await accounts.profile(await scope.read()), token=token)
+    return CreatedUser(user=await accounts.profile(await scope.read()), token=token)

@@ -65,4 +65,4 @@ async def _cascade(step: Step, recorded: Recorded[_Deletions]) -> None:
             await _forget_server(step, recorded.aggregate_id)
 
 
-CASCADES = Worker(name="character-cascades", role="enrichment", events=_Deletions, step=_cascade)
+CASCADES = Worker(name="remove-references", role="enrichment", events=_Deletions, step=_cascade)

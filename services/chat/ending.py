@@ -42,5 +42,5 @@ async def _delete_chats(step: Step, recorded: Recorded[CharacterDeleted]) -> Non
 
 
 CASCADE = Worker(
-    name="chat-cascade", role="enrichment", events=CharacterDeleted, step=_delete_chats
+    name="delete-chats", role="enrichment", events=CharacterDeleted, step=_delete_chats
 )

@@ -3,7 +3,7 @@
 from services.gateway import health
 from services.gateway.server import Server, serving
 from shared.extensions import ExtensionContext
-from shared.http.capacity import LimitSettings
+from shared.http.settings import LimitSettings
 
 
 def register(context: ExtensionContext) -> None:

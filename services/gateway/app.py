@@ -16,9 +16,10 @@ from services.gateway.rates import RATE_HEADERS, Rates
 from services.gateway.routing import RouteTable
 from shared.cause import Cause, current_cause
 from shared.http.call import NOBODY, Call, User
-from shared.http.capacity import Allowance, Capacity, LimitSettings
+from shared.http.capacity import Allowance, Capacity
 from shared.http.errors import error_response
 from shared.http.routes import Route
+from shared.http.settings import LimitSettings
 from shared.http.sse import MEDIA_TYPE
 from shared.observer import Activity, observed
 from shared.runtime import Runtime

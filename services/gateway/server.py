@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from typing import TYPE_CHECKING, NamedTuple
 
 from services.gateway.app import create_app
-from shared.http.capacity import LimitSettings
+from shared.http.settings import LimitSettings
 from shared.runtime import Runtime
 from shared.settings import SetupError
 
@@ -36,7 +36,7 @@ async def serving(runtime: Runtime) -> AsyncGenerator[Server]:
         log_config=None,
         access_log=False,
         server_header=False,
-        timeout_keep_alive=runtime.context.add_settings(LimitSettings).request_idle_timeout,
+        timeout_keep_alive=runtime.context.add_settings(LimitSettings).request_idle_timeout_seconds,
         timeout_graceful_shutdown=_GRACE_SECONDS,
     )
     config.load()

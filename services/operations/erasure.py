@@ -25,4 +25,6 @@ def worker_for(types: EventTypes) -> Worker:
     for event in types.classes.values():
         if issubclass(event, Tombstone):
             tombstones = tombstones | event
-    return Worker(name="erase", role="enrichment", events=tombstones, step=erase, concurrency=2)
+    return Worker(
+        name="erase-aggregate", role="enrichment", events=tombstones, step=erase, concurrency=2
+    )

@@ -20,5 +20,5 @@ def register(context: "ExtensionContext") -> None:
     context.add_aggregate(JOB)
     context.add_projection(JOBS)
     context.add_routes(routes)
-    context.add_worker(job_worker(settings.job_concurrency))
+    context.add_worker(job_worker(settings.jobs_concurrency))
     context.add_tool(RUN_CODE)

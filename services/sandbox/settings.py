@@ -10,7 +10,7 @@ class JobSettings(FeatureSettings):
     """Jobs."""
 
     jobs_enabled: bool = Field(default=True, description="Whether users may run code at all.")
-    job_concurrency: int = Field(
+    jobs_concurrency: int = Field(
         default=4, ge=1, description="Jobs that each tools process has under way at once."
     )
 

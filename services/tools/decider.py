@@ -9,12 +9,12 @@ from schemas.base import Shape
 from schemas.problems import Problem
 from schemas.tools import (
     SERVER_KIND,
-    AddMcpServer,
     ChangeMcpServer,
+    CreateMcpServer,
     DeleteMcpServer,
-    McpServerAdded,
     McpServerChanged,
     McpServerChecked,
+    McpServerCreated,
     McpServerDeleted,
     McpServerNotFound,
     RecordMcpServerCheck,
@@ -40,7 +40,7 @@ class ChangedMeanwhile(Problem):
 
 def evolve(state: Server, event: ServerEvent) -> Server:
     match event:
-        case McpServerAdded():
+        case McpServerCreated():
             return Server(config=event.config, revision=1)
         case McpServerChanged():
             return Server(config=event.config, health=event.health, revision=event.revision)
@@ -53,11 +53,11 @@ def evolve(state: Server, event: ServerEvent) -> Server:
 
 
 def decide(state: Server, command: ServerCommand, now: datetime) -> ServerEvent | None:
-    if state.deleted or not (state.revision or isinstance(command, AddMcpServer)):
+    if state.deleted or not (state.revision or isinstance(command, CreateMcpServer)):
         raise McpServerNotFound
     match command:
-        case AddMcpServer():
-            return None if state.revision else McpServerAdded(config=command.config)
+        case CreateMcpServer():
+            return None if state.revision else McpServerCreated(config=command.config)
         case ChangeMcpServer():
             if command.revision != state.revision:
                 raise ChangedMeanwhile

@@ -98,7 +98,7 @@ class Pool:
 
 @asynccontextmanager
 async def open_pool(runtime: Runtime) -> AsyncGenerator[Pool]:
-    pool = Pool(runtime.context.add_settings(ToolSettings).mcp_idle_seconds)
+    pool = Pool(runtime.context.add_settings(ToolSettings).mcp_idle_timeout_seconds)
     try:
         yield pool
     finally:

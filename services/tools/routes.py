@@ -12,8 +12,8 @@ from schemas.base import Shape
 from schemas.problems import Problem
 from schemas.tools import (
     SERVER_KIND,
-    AddMcpServer,
     ChangeMcpServer,
+    CreateMcpServer,
     DeleteMcpServer,
     ListServerTools,
     McpServer,
@@ -69,7 +69,7 @@ async def create_mcp_server(call: Call, body: NewMcpServer) -> McpServer:
     id = call.new_id(SERVER_KIND)
     config, secrets = plan_server(body, None, ServerSecrets(), is_admin=call.user.is_admin)
     secret = await store_secrets(call, id, secrets)
-    outcome = await call.dispatch(AddMcpServer(id=id, config=replace(config, secret=secret)))
+    outcome = await call.dispatch(CreateMcpServer(id=id, config=replace(config, secret=secret)))
     if secret and not outcome.recorded:
         await call.secrets.erase(secret)
     return _view(id, outcome.state)

@@ -12,6 +12,6 @@ class ToolSettings(FeatureSettings):
     tool_result_max_chars: int = Field(
         50_000, ge=100, le=1_000_000, description="The most of a tool's result that a model reads."
     )
-    mcp_idle_seconds: float = Field(
+    mcp_idle_timeout_seconds: float = Field(
         600, gt=0, description="An MCP server that goes unused for this long is stopped."
     )

@@ -14,7 +14,7 @@ class VaultSettings(FeatureSettings):
     enrichment_max_retries: int = Field(
         default=3, ge=0, le=100, description="Attempts at an enrichment before the item is FAILED."
     )
-    enrichment_retry_delay: float = Field(
+    enrichment_retry_delay_seconds: float = Field(
         default=1, gt=0, description="Seconds before the second attempt. It doubles from there."
     )
     enrichment_concurrency: int = Field(
@@ -35,7 +35,7 @@ class VaultSettings(FeatureSettings):
     file_url_seconds: int = Field(
         default=3600, ge=1, le=604_800, description="How long upload and download URLs last."
     )
-    file_url_base: AnyHttpUrl | None = Field(
+    file_base_url: AnyHttpUrl | None = Field(
         default=None,
         description="The gateway's address in upload and download URLs. Unset: the request's.",
     )

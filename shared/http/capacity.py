@@ -4,32 +4,14 @@ import asyncio
 import io
 from collections import Counter
 
-from pydantic import Field
 from starlette.requests import Request
 
 from schemas.problems import Problem, Unavailable
-from shared.settings import FeatureSettings
+from shared.http.settings import LimitSettings
 
 # The server buffers this much for any connection, so refusing such a body would save nothing.
 SMALL_BODY_BYTES = 64 << 10
 SLOWEST_BYTES_PER_SECOND = 8 << 10
-
-
-class LimitSettings(FeatureSettings):
-    """Limits on requests. Each gateway counts for itself."""
-
-    rate_limit_per_minute: int = Field(
-        0, ge=0, description="Requests that one user may make in a minute. 0 sets no limit."
-    )
-    streams_per_user: int = Field(
-        2048, ge=1, description="Streams of server-sent events that one user may have open."
-    )
-    body_memory_mb: int = Field(
-        512, ge=256, description="MiB for request bodies in flight. One user may fill half."
-    )
-    request_idle_timeout: int = Field(
-        75, ge=1, description="Seconds to wait for a request's headers, or for more of its body."
-    )
 
 
 class Capacity:
@@ -82,7 +64,7 @@ class Allowance:
         """A body that declares its length is refused before any of it is read."""
         self._owner = owner
         self._make_room(int(request.headers.get("content-length") or 0), max_bytes)
-        patience = self._capacity.settings.request_idle_timeout
+        patience = self._capacity.settings.request_idle_timeout_seconds
         clock = asyncio.get_running_loop().time
         started, body = clock(), io.BytesIO()
         try:

@@ -35,13 +35,13 @@ class ModelSettings(FeatureSettings):
     gemini_base_url: str = Field(
         default=GEMINI_URL, description="Gemini's OpenAI-compatible endpoint."
     )
-    ai_connect_timeout: float = Field(
+    ai_connect_timeout_seconds: float = Field(
         default=10, gt=0, description="Seconds to wait for a connection to a model server."
     )
-    ai_idle_timeout: float = Field(
+    ai_idle_timeout_seconds: float = Field(
         default=120, gt=0, description="Seconds that a model server may stay silent."
     )
-    ai_reply_timeout: float = Field(
+    ai_reply_timeout_seconds: float = Field(
         default=1800, gt=0, description="Seconds that one reply may take in all."
     )
 

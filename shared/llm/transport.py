@@ -25,9 +25,9 @@ _LINGER_SECONDS = 0.05
 class Transport:
     def __init__(self, settings: ModelSettings) -> None:
         self._timeout = aiohttp.ClientTimeout(
-            total=settings.ai_reply_timeout,
-            connect=settings.ai_connect_timeout,
-            sock_read=settings.ai_idle_timeout,
+            total=settings.ai_reply_timeout_seconds,
+            connect=settings.ai_connect_timeout_seconds,
+            sock_read=settings.ai_idle_timeout_seconds,
         )
         # Two pools, so that a guarded request never reuses an unguarded connection.
         self._sessions: dict[bool, aiohttp.ClientSession] = {}

@@ -24,7 +24,7 @@ def test_tokens_are_limited_and_revoked_once():
     issued = [a.TokenIssued(token_id=str(n), name="t", digest="d") for n in range(MAX_TOKENS)]
     full = given(ACCOUNTS, OPENED, *issued)
     another = a.IssueToken(token_id="new", name="t", digest="d")
-    full.when(another).then_refused("TOO_MANY_TOKENS")
+    full.when(another).then_refused("LIMIT_REACHED")
     revoked = full.when(a.RevokeToken(token_id="0")).then(a.TokenRevoked)
     revoked.when(a.RevokeToken(token_id="0")).then_refused("NOT_FOUND")
     revoked.when(another).then(a.TokenIssued)

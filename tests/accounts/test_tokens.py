@@ -17,7 +17,7 @@ def admin(stack):
     return stack.client(token=stack.token)
 
 
-def add_user(stack, admin):
+def create_user(stack, admin):
     added = admin.post("/users", json={"displayName": "Guest"}).json()
     return added["user"]["id"], stack.client(token=added["token"]["token"])
 
@@ -40,7 +40,7 @@ def test_a_token_is_stored_hashed_and_revoked_on_every_gateway(stack, admin):
 
 
 def test_only_an_administrator_manages_users(stack, admin):
-    id, guest = add_user(stack, admin)
+    id, guest = create_user(stack, admin)
     assert guest.get("/users").status_code == guest.get("/status").status_code == 403
     assert guest.delete(f"/tokens/{admin.get('/tokens').json()[0]['id']}").status_code == 404
     assert admin.patch(f"/users/{id}", json={"isAdmin": True}).json()["isAdmin"]
@@ -50,7 +50,7 @@ def test_only_an_administrator_manages_users(stack, admin):
 
 
 def test_an_erased_account_leaves_only_its_tombstone(stack, admin):
-    id, guest = add_user(stack, admin)
+    id, guest = create_user(stack, admin)
     guest.post("/characters", json={"name": "Unsayable"})
 
     def on_disk():
@@ -70,10 +70,10 @@ def test_an_erased_account_leaves_only_its_tombstone(stack, admin):
 
 
 def test_the_command_line_manages_users_and_tokens(stack):
-    id = json.loads(stack.cli("users", "add", "Typed", "--json").stdout)["user"]["id"]
+    id = json.loads(stack.cli("users", "create", "Typed", "--json").stdout)["user"]["id"]
     issued = json.loads(stack.cli("tokens", "create", "script", "--user", id, "--json").stdout)
     user = stack.client(token=issued["token"])
-    stack.cli("users", "change", id, "--plan", "pro")
+    stack.cli("users", "update", id, "--plan", "pro")
     assert user.get("/auth/me").json()["plan"] == "pro"
     assert issued["id"] in stack.cli("tokens", "list", "--user", id).stdout
     stack.cli("tokens", "revoke", issued["id"], "--user", id)

@@ -27,7 +27,7 @@ def small(stack):
 
 @pytest.fixture(scope="module")
 def impatient(stack):
-    gateway = stack.run("gateway", REQUEST_IDLE_TIMEOUT=1)
+    gateway = stack.run("gateway", REQUEST_IDLE_TIMEOUT_SECONDS=1)
     yield gateway.url
     gateway.stop()
 

@@ -105,14 +105,14 @@ async def test_a_retry_waits_as_long_as_the_server_asks(talker, monkeypatch):
 
 
 async def test_a_silent_server_times_out(model):
-    async with Talker(model, ai_idle_timeout=0.2) as talker:
+    async with Talker(model, ai_idle_timeout_seconds=0.2) as talker:
         failure = await talker.fail(Reply("Half a", Gate()))
     assert failure.transient
     assert "silent for 0.2 s" in failure.message
 
 
 async def test_keep_alives_hold_off_the_idle_limit_but_not_for_ever(model):
-    async with Talker(model, ai_idle_timeout=1, ai_reply_timeout=1.5) as talker:
+    async with Talker(model, ai_idle_timeout_seconds=1, ai_reply_timeout_seconds=1.5) as talker:
         failure = await talker.fail(Raw(*[b": wait\n\n", Pause(0.05)] * 600))
     assert "took over 1.5 s" in failure.message
 
@@ -120,7 +120,7 @@ async def test_keep_alives_hold_off_the_idle_limit_but_not_for_ever(model):
 async def test_a_server_that_takes_no_connection_times_out(model):
     # It never answers the TLS greeting.
     with socket.create_server(("127.0.0.1", 0)) as mute:
-        async with Talker(model, ai_connect_timeout=0.2) as talker:
+        async with Talker(model, ai_connect_timeout_seconds=0.2) as talker:
             url = f"https://127.0.0.1:{mute.getsockname()[1]}"
             talker.endpoint = replace(talker.endpoint, base_url=url)
             assert "no connection in 0.2 s" in (await talker.fail()).message

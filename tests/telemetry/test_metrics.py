@@ -89,7 +89,7 @@ def test_enrichments_are_counted_by_how_they_end(stack, api, provider):
 def test_lag_and_backlog_rise_and_fall(stack, api):
     def behind():
         lag = total(stack, "hearthlog_projector_lag_events")
-        return lag, total(stack, "hearthlog_worker_backlog_steps", worker="chat-cascade")
+        return lag, total(stack, "hearthlog_worker_backlog_steps", worker="delete-chats")
 
     character = ChatClient.create(api).character_id
     eventually(lambda: behind() == (0, 0))

@@ -5,12 +5,12 @@ import pytest
 from schemas.problems import Forbidden
 from schemas.tools import (
     MASK,
-    AddMcpServer,
     ChangeMcpServer,
+    CreateMcpServer,
     DeleteMcpServer,
-    McpServerAdded,
     McpServerChanged,
     McpServerChecked,
+    McpServerCreated,
     McpServerDeleted,
     NewMcpServer,
     RecordMcpServerCheck,
@@ -23,7 +23,7 @@ from services.tools.registration import plan_server
 from tests.support.deciders import given
 
 CONFIG = ServerConfig(name="s", command="serve")
-ADDED = McpServerAdded(config=CONFIG)
+ADDED = McpServerCreated(config=CONFIG)
 OK = ServerHealth(status="ok")
 
 
@@ -60,7 +60,7 @@ def test_a_config_holds_no_secret():
 
 
 def test_adding_twice_adds_once():
-    add = AddMcpServer(id="s", config=CONFIG)
+    add = CreateMcpServer(id="s", config=CONFIG)
     given(SERVER).when(add).then(ADDED).when(add).then_nothing()
 
 
@@ -79,4 +79,4 @@ def test_a_check_of_an_older_revision_is_not_saved():
 def test_a_deleted_server_is_the_same_with_its_past_erased():
     deleted = given(SERVER, ADDED).when(DeleteMcpServer(id="s")).then(McpServerDeleted)
     assert deleted.state == given(SERVER, McpServerDeleted()).state
-    deleted.when(AddMcpServer(id="s", config=CONFIG)).then_refused("MCP_SERVER_NOT_FOUND")
+    deleted.when(CreateMcpServer(id="s", config=CONFIG)).then_refused("MCP_SERVER_NOT_FOUND")

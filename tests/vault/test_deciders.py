@@ -81,7 +81,7 @@ def charge(item_id, finished=()):
 
 
 def test_a_charge_holds_a_place_until_its_item_finishes_or_never_appears():
-    charged = given(QUOTAS, EnrichmentCharged(item_id="a", at=NOW))
+    charged = given(QUOTAS, EnrichmentCharged(item_id="a", charged_at=NOW))
     charged.when(charge("a")).then_nothing()
     charged.when(charge("b")).then_refused("CONCURRENCY_LIMIT_EXCEEDED")
     charged.when(charge("b", finished="a")).then(EnrichmentCharged)
@@ -89,7 +89,7 @@ def test_a_charge_holds_a_place_until_its_item_finishes_or_never_appears():
 
 
 def test_the_daily_quota_begins_anew_at_midnight():
-    spent = given(QUOTAS, *(EnrichmentCharged(item_id=id, at=NOW) for id in "ab"))
+    spent = given(QUOTAS, *(EnrichmentCharged(item_id=id, charged_at=NOW) for id in "ab"))
     refusal = spent.when(charge("c", finished="ab")).then_refused("DAILY_QUOTA_EXCEEDED")
     assert refusal.details == {"limit": 2, "used": 3, "resetAt": "2026-01-01T23:59:59Z"}
     spent.when(charge("c"), NOW + timedelta(hours=12)).then(EnrichmentCharged)

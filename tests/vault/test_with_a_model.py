@@ -37,7 +37,7 @@ def server():
 def stack(server, tmp_path_factory):
     settings = {
         "AUTH_MODE": "token",
-        "ENRICHMENT_RETRY_DELAY": 0.01,
+        "ENRICHMENT_RETRY_DELAY_SECONDS": 0.01,
         "ENRICHMENT_CONCURRENCY": 2,
         "QUOTA_FREE_PER_DAY": 2,
         "QUOTA_FREE_AT_ONCE": 1,

@@ -64,4 +64,6 @@ async def _scope(runtime: Runtime, user: str | None) -> Scope:
         return runtime.scope(owner_for(user))
     if first := (await runtime.scope(INSTALLATION).load(INSTALLATIONS, INSTALLATION)).state:
         return runtime.scope(first)
-    raise click.UsageError("There is no administrator yet. Run `hearthlog users add NAME --admin`.")
+    raise click.UsageError(
+        "There is no administrator yet. Run `hearthlog users create NAME --admin`."
+    )

@@ -5,7 +5,7 @@ import msgspec
 
 from projections import accounts
 from schemas.accounts import AccessChanges, ChangeAccess, CloseAccount, NewUser, Plan, Profile
-from services.accounts.users import add_user, owner_for
+from services.accounts.users import create_user, owner_for
 from services.cli.operating import json_option, print_json, print_table, with_runtime
 from shared.http.call import NOBODY
 from shared.http.inputs import decode_body
@@ -15,7 +15,7 @@ from shared.runtime import Runtime
 
 @click.group()
 def users() -> None:
-    """List, add, change and erase users."""
+    """List, create, update and erase users."""
 
 
 @users.command("list")
@@ -42,15 +42,17 @@ async def list_users(runtime: Runtime, as_json: bool) -> None:
 @click.option("--admin", is_flag=True, help="Make them an administrator.")
 @json_option
 @with_runtime
-async def add(runtime: Runtime, name: str, email: str | None, admin: bool, as_json: bool) -> None:
-    """Add a user, and print their first token."""
+async def create(
+    runtime: Runtime, name: str, email: str | None, admin: bool, as_json: bool
+) -> None:
+    """Create a user, and print their first token."""
     fields: dict[str, Any] = {"displayName": name, "email": email, "isAdmin": admin}
     user = decode_body(msgspec.json.encode(fields), NewUser)
-    added = await add_user(runtime.scope(new_id()), user)
+    made = await create_user(runtime.scope(new_id()), user)
     if as_json:
-        print_json(added)
+        print_json(made)
     else:
-        click.echo(f"Added {added.user.id}. Their token, shown only now:\n{added.token.token}")
+        click.echo(f"Created {made.user.id}. Their token, shown only now:\n{made.token.token}")
 
 
 @users.command()
@@ -58,7 +60,7 @@ async def add(runtime: Runtime, name: str, email: str | None, admin: bool, as_js
 @click.option("--admin/--no-admin", default=None, help="Give or take administrator's rights.")
 @click.option("--plan", type=click.Choice(["free", "pro"]), help="Which quotas apply.")
 @with_runtime
-async def change(runtime: Runtime, user: str, admin: bool | None, plan: Plan | None) -> None:
+async def update(runtime: Runtime, user: str, admin: bool | None, plan: Plan | None) -> None:
     """Change a user's rights or plan."""
     if admin is None and plan is None:
         raise click.UsageError("Give --admin, --no-admin or --plan.")

@@ -51,7 +51,7 @@ class EmbeddedLlama:
             "OPENAI_BASE_URL": f"http://{LOOPBACK}:{self.port}/v1",
             "OPENAI_API_KEY": self.key,
             # A CPU is silent for minutes while it reads a long prompt.
-            "AI_IDLE_TIMEOUT": configured("AI_IDLE_TIMEOUT") or "600",
+            "AI_IDLE_TIMEOUT_SECONDS": configured("AI_IDLE_TIMEOUT_SECONDS") or "600",
         }
 
     def process(self) -> Process:

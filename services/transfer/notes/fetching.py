@@ -42,7 +42,7 @@ async def fetch(link: Link, settings: FetchSettings) -> File:
 
     url = link.url
     try:
-        async with asyncio.timeout(settings.fetch_timeout):
+        async with asyncio.timeout(settings.fetch_timeout_seconds):
             for _ in range(MAX_REDIRECTS + 1):
                 # An allowed host vouches only for itself, not for where it redirects to.
                 allowed = link.allow_private or _is_listed(url, settings.fetch_allowed_hosts)
@@ -55,7 +55,9 @@ async def fetch(link: Link, settings: FetchSettings) -> File:
                         return await _receive(response, url)
                     url = urljoin(url, response.headers.get("location", ""))
     except TimeoutError:
-        raise StepError(f"The page did not arrive within {settings.fetch_timeout:g} s.") from None
+        raise StepError(
+            f"The page did not arrive within {settings.fetch_timeout_seconds:g} s."
+        ) from None
     except ValueError:
         raise Fatal("The address, or one that it redirects to, cannot be read.") from None
     except (aiohttp.ClientError, OSError) as error:

@@ -12,6 +12,6 @@ class FetchSettings(FeatureSettings):
         default=[],
         description="Non-public hosts that any user's saved URL may reach, as host or host:port.",
     )
-    fetch_timeout: float = Field(
+    fetch_timeout_seconds: float = Field(
         default=30, gt=0, description="Seconds that one page may take, with its redirects."
     )

@@ -36,7 +36,7 @@ def enrichment_worker(settings: VaultSettings) -> Worker:
         give_up=_fail,
         attempts=max(settings.enrichment_max_retries, 1),
         concurrency=settings.enrichment_concurrency,
-        retry_delay=settings.enrichment_retry_delay,
+        retry_delay=settings.enrichment_retry_delay_seconds,
     )
 
 

@@ -25,12 +25,14 @@ class Usage(Shape):
         return self.used if day == self.day else 0
 
     def reserved_at(self, now: datetime) -> tuple[EnrichmentCharged, ...]:
-        return tuple(charge for charge in self.recent if now - charge.at < _RESERVATION)
+        return tuple(charge for charge in self.recent if now - charge.charged_at < _RESERVATION)
 
 
 def _evolve(usage: Usage, event: EnrichmentCharged) -> Usage:
-    day = event.at.date()
-    return Usage(day=day, used=usage.used_on(day) + 1, recent=(*usage.reserved_at(event.at), event))
+    day = event.charged_at.date()
+    return Usage(
+        day=day, used=usage.used_on(day) + 1, recent=(*usage.reserved_at(event.charged_at), event)
+    )
 
 
 def _decide(usage: Usage, command: ChargeEnrichment, now: datetime) -> EnrichmentCharged | None:
@@ -48,7 +50,7 @@ def _decide(usage: Usage, command: ChargeEnrichment, now: datetime) -> Enrichmen
         message = f"Your plan enriches {per_day} a day. The note can be saved with enrich: false."
         details = {"limit": per_day, "used": used, "resetAt": f"{now:%Y-%m-%d}T23:59:59Z"}
         raise Problem(429, "DAILY_QUOTA_EXCEEDED", message, details)
-    return EnrichmentCharged(item_id=command.item_id, at=now)
+    return EnrichmentCharged(item_id=command.item_id, charged_at=now)
 
 
 QUOTAS = Aggregate[Usage](

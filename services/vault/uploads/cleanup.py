@@ -35,4 +35,4 @@ async def _clean_up(step: Step, recorded: Recorded[_Cause]) -> None:
             await step.dispatch(DeleteUpload(id=upload_id))
 
 
-CLEANUP = Worker(name="upload-cleanup", role="enrichment", events=_Cause, step=_clean_up)
+CLEANUP = Worker(name="delete-uploads", role="enrichment", events=_Cause, step=_clean_up)

@@ -24,7 +24,7 @@ _PURPOSE = "file"
 def signed_url(
     call: Call, method: str, upload_id: str, expires_at: datetime, *, preview: bool = False
 ) -> str:
-    base = str(settings_of(call).file_url_base or call.request.base_url).rstrip("/")
+    base = str(settings_of(call).file_base_url or call.request.base_url).rstrip("/")
     expires = int(expires_at.timestamp()) + 1
     signature = call.secrets.sign(_PURPOSE, _grant(method, call.owner, upload_id, expires, preview))
     query = f"expires={expires}{'&preview=true' * preview}&signature={signature}"
