@@ -28,12 +28,12 @@ def cluster(folder: DataFolder) -> None:
         with folder.claimed():
             if (folder.path / "nats").exists():
                 raise SetupError(f"{folder.path} belongs to `hearthlog up`. Choose another folder.")
-            run_installation(folder, _nodes(folder), copies=2)
+            run_installation(folder, cluster_nodes(folder), copies=2)
     except SetupError as error:
         raise click.ClickException(str(error)) from None
 
 
-def _nodes(folder: DataFolder) -> list[EmbeddedNats]:
+def cluster_nodes(folder: DataFolder) -> list[EmbeddedNats]:
     password = folder.password("nats-route")
     addresses = {name: f"{LOOPBACK}:{folder.port(f'{name}-routes')}" for name in NODES}
     routes = json.dumps([f"nats://route:{password}@{each}" for each in addresses.values()])
