@@ -1,4 +1,4 @@
-"""The connection to NATS. No other module imports the client library."""
+"""The connection to NATS. No other module uses the client library."""
 
 import asyncio
 import contextlib
@@ -7,17 +7,18 @@ from collections.abc import AsyncGenerator, Callable, Generator
 from typing import Any
 
 import structlog
-from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.errors import Error as NatsError
 
 from schemas.problems import Problem, Unavailable
+from shared.nats_client import OPTIONS, PersistentClient
 
 Message = Msg
 Headers = dict[str, str]
 
 REQUEST_SECONDS = 3.0
 _HEADER_ALLOWANCE = 2048
+_MAX_UNSENT_BYTES = 64 << 20
 
 logger = structlog.get_logger()
 
@@ -36,7 +37,7 @@ def status_of(message: Message) -> str | None:
 
 class Broker:
     def __init__(self) -> None:
-        self._client = Client()
+        self._client = PersistentClient()
         self._inbox = ""
         self._tokens = itertools.count()
         self._awaited: dict[str, tuple[Callable[[Message], None], asyncio.Future[Any]]] = {}
@@ -57,14 +58,10 @@ class Broker:
                 await self._client.connect(
                     [url.strip() for url in urls.split(",")],
                     name=name,
-                    max_reconnect_attempts=-1,
-                    reconnect_time_wait=1,
-                    ping_interval=3,
-                    skip_subject_validation=True,
                     error_cb=on_error,
                     disconnected_cb=self._disconnected,
                     reconnected_cb=self._reconnected,
-                    **options,
+                    **OPTIONS | options,
                 )
         except (OSError, NatsError, ValueError) as error:
             raise Unavailable(f"Cannot reach NATS: {last_error or error}") from error
@@ -73,7 +70,8 @@ class Broker:
 
     async def close(self) -> None:
         with contextlib.suppress(NatsError, OSError):
-            await self._client.close()
+            async with asyncio.timeout(REQUEST_SECONDS):
+                await self._client.close()
 
     @property
     def is_connected(self) -> bool:
@@ -88,6 +86,8 @@ class Broker:
         # Buffered while disconnected, a write could land long after we called it failed.
         if not self._client.is_connected:
             raise Unavailable("NATS is unreachable.")
+        if self._client.pending_data_size > _MAX_UNSENT_BYTES:
+            raise Unavailable("NATS is not keeping up.")
         # The client counts the body alone, and the server hangs up if headers tip it over.
         if len(body) + _HEADER_ALLOWANCE > self._client.max_payload:
             raise Problem(

@@ -24,10 +24,12 @@ class Scope:
         self.owner = owner
         self.blobs = runtime.blobs
         self.secrets = runtime.secrets
+        self.has_written = False
         self._position = position
 
     async def dispatch(self, command: Command) -> Outcome[Any]:
         outcome = await self.runtime.commands.dispatch(self.owner, command)
+        self.has_written |= outcome.recorded is not None
         # An append of our own comes after every earlier write, which saves asking for the head.
         if outcome.recorded or self._position is not None:
             self._position = max(outcome.sequence, self._position or 0)

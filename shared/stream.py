@@ -15,7 +15,11 @@ from shared.broker import Broker, Message, NoAnswer, NobodyListening, status_of
 
 _GUARD = "Nats-Expected-Last-Subject-Sequence"
 _GUARD_VALUE = re.compile(rb"Nats-Expected-Last-Subject-Sequence: (\d+)")
+_BEFORE = "Nats-Last-Sequence"
 _PAGE_BYTES = 4 << 20
+
+# Followers wait four seconds or more before they elect another leader.
+_LEASE_NANOSECONDS = 3_000_000_000
 
 _NO_PEERS = 10005
 _NO_LEADER = 10008
@@ -24,6 +28,8 @@ _ALREADY_DELETED = 10057
 _NAME_IN_USE = 10058
 _NO_STREAM = 10059
 _WRONG_LAST_SEQUENCE = 10071
+_STORE_FAILED = 10077
+_OFFLINE = 10118
 _WRITE_IN_FLIGHT = 10164
 
 
@@ -60,12 +66,14 @@ class Refused(Unavailable):
     def __init__(self, error: "_Error") -> None:
         super().__init__(f"NATS refused: {error.description}.")
         self.number = error.err_code
+        # A write to the disk can fail after its bytes are there.
+        self.may_have_stored = error.err_code == _STORE_FAILED
 
 
 def may_pass(error: BaseException) -> bool:
     """Whether a cluster that is still forming would fail in this way."""
     if isinstance(error, Refused):
-        return error.number in (_NO_PEERS, _NO_LEADER)
+        return error.number in (_NO_PEERS, _NO_LEADER, _OFFLINE)
     return isinstance(error, NoAnswer | NobodyListening)
 
 
@@ -85,11 +93,34 @@ class _State(msgspec.Struct):
     last_seq: int
 
 
+class _Config(msgspec.Struct):
+    num_replicas: int = 1
+
+
+class _Peer(msgspec.Struct):
+    name: str
+    active: int = 0
+    """Nanoseconds since it was heard from, or 0 if it never was."""
+
+
+class _Cluster(msgspec.Struct):
+    leader: str = ""
+    replicas: tuple[_Peer, ...] = ()
+    """All but the node that answers."""
+
+    def is_led_by_sender(self, size: int) -> bool:
+        in_touch = sum(0 < peer.active < _LEASE_NANOSECONDS for peer in self.replicas)
+        is_leader = bool(self.leader) and all(peer.name != self.leader for peer in self.replicas)
+        return size == 1 or (is_leader and in_touch >= size // 2)
+
+
 class _Reply(msgspec.Struct):
     error: _Error | None = None
     seq: int = 0
     message: _Found | None = None
     state: _State | None = None
+    config: _Config | None = None
+    cluster: _Cluster | None = None
 
 
 _decode_reply = msgspec.json.Decoder(_Reply).decode
@@ -151,9 +182,13 @@ class Stream:
 
     async def head(self) -> int:
         """The last sequence, from the leader."""
-        state = _checked(await self._call("STREAM.INFO")).state
-        assert state is not None
-        return state.last_seq
+        info = _checked(await self._call("STREAM.INFO"))
+        assert info.state and info.config
+        # Any replica answers while there is no leader, and so does a leader that was cut off and
+        # has yet to learn of its successor. Either may lack acknowledged writes.
+        if not (info.cluster or _Cluster()).is_led_by_sender(info.config.num_replicas):
+            raise Refused(_Error(_NO_LEADER, "the stream has no leader"))
+        return info.state.last_seq
 
     async def last(self, subjects: str) -> Stored | None:
         """The newest matching message, from the leader."""
@@ -177,7 +212,12 @@ class Stream:
         )
         if (status := status_of(end)) not in ("204", "404"):
             raise Refused(_Error(description=f"status {status}"))
-        return [Stored.of_copy(message) for message in found]
+        page = [Stored.of_copy(message) for message in found]
+        # Each reply names the one before it. A route between two nodes can drop some.
+        links = [int((message.headers or {}).get(_BEFORE, 0)) for message in (*found, end)]
+        if links != [0, *(stored.sequence for stored in page)]:
+            raise Unavailable("Part of an answer from NATS was lost.")
+        return page
 
     async def position_at(self, time: datetime) -> int:
         """The sequence after which every message was stored at `time` or later."""

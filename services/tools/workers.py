@@ -18,7 +18,7 @@ from services.tools.calls import MAY_HAVE_RUN, run_tool, warm_up
 from shared.encoding import to_json
 from shared.ids import new_id
 from shared.log.events import Recorded
-from shared.workers.attempts import patiently
+from shared.patience import patiently
 from shared.workers.worker import Step
 
 RoundReady = ToolCalled | ApprovalsSettled

@@ -11,11 +11,13 @@ from typing import Any, Literal, TypedDict, TypeVar, Unpack, cast, get_type_hint
 
 from starlette.responses import Response
 
+from schemas.problems import Unavailable
 from shared.encoding import clean, to_json
 from shared.http.call import Call
 from shared.http.inputs import decode_body, decode_query
 from shared.http.sse import MEDIA_TYPE, EventStream
 from shared.ids import is_id
+from shared.log.commands import OutcomeUnknown
 from shared.readmodels.reads import Json
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
@@ -68,7 +70,13 @@ class Route:
         if body := self.hints.get("body"):
             data = await call.body(self.max_bytes)
             arguments["body"] = data if body is bytes else decode_body(data, body)
-        result = await self.handler(call, **arguments)
+        try:
+            result = await self.handler(call, **arguments)
+        except Unavailable as error:
+            # A plain 503 tells the client that nothing was stored.
+            if call.has_written and not isinstance(error, OutcomeUnknown):
+                raise OutcomeUnknown(error) from error
+            raise
         if isinstance(result, Response):
             result.headers.update(call.headers)
             return result

@@ -17,20 +17,42 @@ from shared.log.aggregate import Aggregate, Outcome, State
 from shared.log.events import Address, Recorded, members
 from shared.log.snapshots import Snapshots
 from shared.log.store import EventLog
-from shared.stream import Conflict
+from shared.stream import Conflict, Refused, Stored
 
 CACHED_AGGREGATES = 5_000
 SNAPSHOT_EVERY = 32
 _PATIENCE_SECONDS = 5
+# A leader that stays behind for longer has had its log replaced.
+_LAG_CHECKS = 30
 
 
 class OutcomeUnknown(Unavailable):
-    def __init__(self) -> None:
+    def __init__(self, cause: Unavailable) -> None:
         super().__init__(
-            "The write may or may not have been stored. "
+            f"{cause.message} The write may or may not have been stored. "
             "It is safe to send it again with the same Idempotency-Key.",
             code="OUTCOME_UNKNOWN",
         )
+
+
+class _Turns(asyncio.Lock):
+    """When the holder finds NATS away, so do those in line, rather than time out one by one."""
+
+    _outage: tuple[float, str] = (0, "")
+
+    async def __aenter__(self) -> None:
+        asked = time.monotonic()
+        await self.acquire()
+        found, message = self._outage
+        if found > asked:
+            self.release()
+            raise Unavailable(message)
+
+    async def __aexit__(self, _type: object, error: BaseException | None, _trace: object) -> None:
+        cause = error.__cause__ if isinstance(error, OutcomeUnknown) else error
+        if isinstance(cause, NoAnswer):
+            self._outage = time.monotonic(), cause.message
+        self.release()
 
 
 @dataclass(slots=True)
@@ -39,9 +61,11 @@ class _Cached:
     address: Address
     state: Any
     sequence: int = 0
+    expected: int = 0
+    """An event that is known to be in the log, though the state may not have reached it."""
     since_snapshot: int = 0
     # Commands in one process take turns; the guard settles races between processes.
-    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+    lock: _Turns = field(default_factory=_Turns)
 
 
 class CommandLoop:
@@ -51,6 +75,7 @@ class CommandLoop:
         self._log = log
         self._snapshots = snapshots
         self._aggregates = {c: each for each in aggregates for c in members(each.commands)}
+        self._kinds = {each.kind: each for each in self._aggregates.values()}
         self._cache: OrderedDict[Address, _Cached] = OrderedDict()
 
     async def dispatch(self, owner: str, command: Command) -> Outcome[Any]:
@@ -75,6 +100,13 @@ class CommandLoop:
         cached = self._cache.get(recorded.address)
         if cached and cached.sequence == recorded.previous and not cached.lock.locked():
             self._evolve(cached, recorded)
+
+    def expect(self, recorded: Recorded[Event]) -> None:
+        """Observe an event, and from now on doubt a leader that does not have it."""
+        self.observe(recorded)
+        if aggregate := self._kinds.get(recorded.kind):
+            cached = self._cached(aggregate, recorded.owner, recorded.aggregate_id)
+            cached.expected = max(cached.expected, recorded.sequence)
 
     async def _decide_and_append(
         self, cached: _Cached, command: Command, deadline: float
@@ -102,6 +134,9 @@ class CommandLoop:
                         await asyncio.sleep(random.uniform(0, 0.005) if is_current else 0)
                     except NoAnswer:
                         in_doubt = True
+                    except Refused as refusal:
+                        in_doubt |= refusal.may_have_stored
+                        raise
                     else:
                         self._evolve(cached, recorded)
                         return recorded
@@ -112,12 +147,12 @@ class CommandLoop:
                 is_current = True
         except Unavailable as error:
             if in_doubt:
-                raise OutcomeUnknown from error
+                raise OutcomeUnknown(error) from error
             raise
 
     async def _catch_up(self, cached: _Cached, look_for: str = "") -> Recorded[Event] | None:
         """Bring the state up to the leader's. Gives the event with the id `look_for`, if met."""
-        last = await self._log.last(cached.address)
+        last = await self._last(cached)
         until = last.sequence if last else 0
         if until < cached.sequence:  # Erased along with its owner.
             cached.state, cached.sequence = cached.aggregate.initial, 0
@@ -136,6 +171,23 @@ class CommandLoop:
             self._evolve(cached, recorded, snapshot=recorded.sequence == until)
             found = recorded if recorded.id == look_for else found
         return found
+
+    async def _last(self, cached: _Cached) -> Stored | None:
+        """A follower can deliver an event before the leader has stored it, and a deposed leader
+        can still answer. A step that believed either would find nothing to do, and be lost.
+        """
+        known = max(cached.sequence, cached.expected)
+        last = await self._log.last(cached.address)
+        if (last.sequence if last else 0) >= known:
+            return last
+        stream = self._log.stream_of(cached.address.owner)
+        for _ in range(_LAG_CHECKS):
+            if await stream.head() >= known:
+                break
+            await asyncio.sleep(0.1)
+        last = await self._log.last(cached.address)
+        cached.expected = 0
+        return last
 
     def _evolve(self, cached: _Cached, recorded: Recorded[Event], snapshot: bool = True) -> None:
         # An aggregate begins anew if its owner was erased and came back.

@@ -59,6 +59,10 @@ class Inbox:
     def miss(self) -> None:
         self.messages.clear()
         self._size = 0
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        """Say that messages may have been missed, and keep those that came."""
         self.missed = True
         self._wake()
 

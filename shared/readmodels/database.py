@@ -27,7 +27,11 @@ OUTAGES = (
     asyncpg.InsufficientResourcesError,
     asyncpg.PostgresSystemError,
     asyncpg.TransactionRollbackError,
+    asyncpg.IdleInTransactionSessionTimeoutError,
+    # What a query gets between the server's last words and the end of the connection.
+    asyncpg.InternalClientError,
 )
+_DRIVER_ERRORS = (asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError)
 
 
 def is_outage(error: BaseException, connection: Connection) -> bool:
@@ -60,22 +64,16 @@ class Database:
             "jit": "off",
             # Rows and their checkpoint commit together, so a lost commit is simply done again.
             "synchronous_commit": "off",
+            # The session of a client that has vanished would hold its slot for two hours.
+            "tcp_keepalives_idle": "9",
+            "tcp_keepalives_interval": "2",
+            "tcp_keepalives_count": "3",
         }
         try:
-            connection: Connection = await asyncpg.connect(
-                self._url,
-                timeout=QUERY_SECONDS,
-                server_settings=defaults | settings,
-                statement_cache_size=500,
-                max_cached_statement_lifetime=0,
-            )
-        except (OSError, ValueError, asyncpg.PostgresError, asyncpg.InterfaceError) as error:
+            async with asyncio.timeout(QUERY_SECONDS):
+                return await _open(self._url, defaults | settings)
+        except (OSError, ValueError, *_DRIVER_ERRORS) as error:
             raise Unavailable(f"Cannot reach Postgres: {str(error) or 'timed out'}") from error
-        for name, encoder, decoder in _CODECS:
-            await connection.set_type_codec(
-                name, schema="pg_catalog", encoder=encoder, decoder=decoder, format="binary"
-            )
-        return connection
 
     @contextlib.asynccontextmanager
     async def connection(self, timeout: float = QUERY_SECONDS) -> AsyncGenerator[Connection]:
@@ -95,6 +93,8 @@ class Database:
                 finally:
                     self._idle.append(connection)
         except TimeoutError:
+            # The idle ones share the link, and would each cost another request its time-out.
+            self.close()
             raise Unavailable("Postgres did not answer in time.") from None
 
     def close(self) -> None:
@@ -109,6 +109,21 @@ class Database:
         connection = await self.connect()
         self.on_connect()
         return connection
+
+
+async def _open(url: str, settings: dict[str, str]) -> Connection:
+    connection: Connection = await asyncpg.connect(
+        url, server_settings=settings, statement_cache_size=500, max_cached_statement_lifetime=0
+    )
+    try:
+        for name, encoder, decoder in _CODECS:
+            await connection.set_type_codec(
+                name, schema="pg_catalog", encoder=encoder, decoder=decoder, format="binary"
+            )
+    except BaseException:
+        connection.terminate()
+        raise
+    return connection
 
 
 def _to_jsonb(value: Any) -> bytes:

@@ -11,20 +11,15 @@ from schemas.problems import Unavailable
 from shared.log.live import Inbox, Live, committed
 from shared.log.store import EventLog
 from shared.readmodels.batches import BatchWriter
-from shared.readmodels.database import Connection, Database, is_outage
+from shared.readmodels.database import Connection, Database
 from shared.readmodels.projection import Projection
 from shared.readmodels.schema import ensure_schema
+from shared.readmodels.sessions import Sessions
 from shared.stream import Stored
 
 BATCH_SIZE = 500
 _BUFFER_BYTES = 8 << 20
 _HEARTBEAT_SECONDS = 2
-# Postgres ends the session of a projector that stalls, and that frees its claim.
-_STALL_LIMIT = {
-    "idle_session_timeout": "8s",
-    "idle_in_transaction_session_timeout": "8s",
-    "client_connection_check_interval": "2s",
-}
 _CLAIM = "SELECT pg_advisory_lock(hashtext($1), $2)"
 _STANDING_BY = """
 SELECT count(*) FROM pg_locks
@@ -42,31 +37,29 @@ class Projector:
         self._database = database
         self._projections = projections
         self._writer = BatchWriter(log, projections)
+        self._sessions = Sessions(database)
         self._claimed: set[int] = set()
 
     async def run(self) -> None:
-        await asyncio.gather(*(self._keep(number) for number in range(len(self._log.streams))))
+        partitions = range(len(self._log.streams))
+        await asyncio.gather(self._sessions.watch(), *map(self._keep, partitions))
 
     async def _keep(self, partition: int) -> None:
         while True:
-            connection = None
             try:
-                connection = await self._database.connect(**_STALL_LIMIT)
-                await ensure_schema(
-                    connection, self._database.schema, self._projections, len(self._log.streams)
-                )
-                await connection.execute(_CLAIM, self._database.schema, partition)
-                self._claimed.add(partition)
-                await self._project(connection, partition)
-            except Exception as error:
-                if isinstance(error, Unavailable) or (connection and is_outage(error, connection)):
-                    logger.warning("projector_waiting", partition=partition, reason=str(error))
-                else:
-                    logger.exception("projector_failed", partition=partition)
+                async with self._sessions.open() as connection:
+                    await ensure_schema(
+                        connection, self._database.schema, self._projections, len(self._log.streams)
+                    )
+                    await connection.execute(_CLAIM, self._database.schema, partition)
+                    self._claimed.add(partition)
+                    await self._project(connection, partition)
+            except Unavailable as error:
+                logger.warning("projector_waiting", partition=partition, reason=str(error))
+            except Exception:
+                logger.exception("projector_failed", partition=partition)
             finally:
                 self._claimed.discard(partition)
-                if connection:
-                    connection.terminate()
             await asyncio.sleep(0.5)
 
     async def _project(self, connection: Connection, partition: int) -> None:

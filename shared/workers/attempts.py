@@ -1,9 +1,7 @@
 """One attempt at one step, and what follows from its failure."""
 
-import asyncio
 import random
-from collections.abc import Awaitable, Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import structlog
 
@@ -13,12 +11,11 @@ from shared.cause import Cause, current_cause
 from shared.ids import derived_id
 from shared.log.events import Recorded
 from shared.observer import Activity, observed
+from shared.patience import patiently
 from shared.runtime import Runtime
 from shared.stream import Stored
 from shared.workers.queues import Backlog, Delivery
 from shared.workers.worker import Fatal, Step, StepError, Worker
-
-T = TypeVar("T")
 
 CRASHES_FORGIVEN = 5
 RESTORED = "The service was restored from a backup while this was open."
@@ -59,7 +56,7 @@ async def _waking_event(runtime: Runtime, delivery: Delivery) -> Recorded[Any] |
 async def _attempt(runtime: Runtime, worker: Worker, recorded: Recorded[Any], number: int) -> bool:
     """Whether the step has ended, well or badly."""
     current_cause.set(Cause(recorded.request_id, recorded.id, recorded.traceparent))
-    runtime.commands.observe(recorded)
+    runtime.commands.expect(recorded)
     step = Step(runtime, recorded.owner, recorded.sequence)
     step.attempt = number
     facts: dict[str, str | int | float] = {"event": type(recorded.data).__name__, "attempt": number}
@@ -112,17 +109,3 @@ async def _give_up(step: Step, worker: Worker, recorded: Recorded[Any], reason: 
     )
     command = FailStep(id=derived_id(worker.name, recorded.id), step=failed)
     await patiently(step.runtime, lambda: step.dispatch(command))
-
-
-async def patiently(runtime: Runtime, work: Callable[[], Awaitable[T]]) -> T:
-    """Outlast a server's absence, unless this process is stopping."""
-    delay = 0.25
-    while True:
-        try:
-            return await work()
-        except Unavailable as error:
-            if runtime.stopping.is_set():
-                raise
-            logger.warning("step_waiting", reason=error.message)
-        await asyncio.sleep(delay * random.uniform(0.75, 1.25))
-        delay = min(delay * 2, 4)

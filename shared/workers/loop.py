@@ -77,6 +77,9 @@ class WorkerLoop:
             await asyncio.sleep(0.5)
 
     async def _accept(self, delivery: Delivery, queue: Queue) -> None:
+        # An outage has stopped our heartbeats. A second attempt would only spoil the first.
+        if delivery in self._held:
+            return
         subject, sequence = Backlog.target(delivery)
         owner = subject.split(".")[2]
         backlog = self._runtime.backlog

@@ -17,15 +17,22 @@ _NANOSECONDS = 1_000_000_000
 
 
 class Delivery:
-    """One message from a consumer. A lost answer only leads to another delivery."""
+    """One message from a consumer. A lost answer only leads to another delivery, an equal one."""
 
     def __init__(self, broker: Broker, message: Message) -> None:
         self.message = message
         self._broker = broker
         tokens = message.reply.split(".")
-        count, sequence = tokens[4:6] if len(tokens) == 9 else tokens[6:8]
+        stream, _, count, sequence = tokens[2:6] if len(tokens) == 9 else tokens[4:8]
         self.count = int(count)
         self.sequence = int(sequence)
+        self._identity = (stream, sequence)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Delivery) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
 
     async def finish(self) -> None:
         await self._answer(b"+ACK")
@@ -66,12 +73,18 @@ class Queue:
     async def open(self) -> AsyncGenerator[None]:
         broker = self.stream.broker
         await self.create()
-        broker.on_reconnect.add(self._inbox.miss)
+        # A waiting pull is lost with the connection, and with the node that led the consumer.
+        pull_again = self._inbox.interrupt
+        elected = f"$JS.EVENT.ADVISORY.CONSUMER.LEADER_ELECTED.{self.stream.name}.{self._name}"
+        broker.on_reconnect.add(pull_again)
         try:
-            async with broker.listen(self._reply, self._inbox.put):
+            async with (
+                broker.listen(self._reply, self._inbox.put),
+                broker.listen(elected, lambda _: pull_again()),
+            ):
                 yield
         finally:
-            broker.on_reconnect.discard(self._inbox.miss)
+            broker.on_reconnect.discard(pull_again)
 
     async def pull(self, count: int) -> AsyncGenerator[Delivery]:
         """Up to `count` messages, each as soon as there is one. Ends after a quiet spell."""

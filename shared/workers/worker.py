@@ -2,9 +2,14 @@
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from schemas.base import Command
+from shared.log.aggregate import Outcome
+from shared.log.commands import OutcomeUnknown
 from shared.log.events import Recorded, Types
+from shared.patience import patiently
 from shared.scope import Scope
 
 
@@ -20,6 +25,11 @@ class Step(Scope):
     """Sees the log up to the event that woke it, at least."""
 
     attempt = 1
+
+    async def dispatch(self, command: Command) -> Outcome[Any]:
+        """Waits while the log refuses, as with a full disk, so that costly work is not redone."""
+        sending = partial(super().dispatch, command)
+        return await patiently(self.runtime, sending, unless=(OutcomeUnknown,))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ import psutil
 from deploy.cluster import NODES
 from services.cli.data_folder import DataFolder
 from services.cli.ports import free_port
-from tests.chaos.proxy import Proxy
+from tests.support.proxy import Proxy
 from tests.support.stack import ROOT, Stack
 
 STREAMS = [f"HEARTHLOG_{number}" for number in range(4)]

@@ -11,7 +11,7 @@ from services.chat.decider import CHAT
 from services.chat.replying.model_call import RETRIES, ModelCaller, Result
 from services.chat.streaming.drafts import Drafts
 from shared.log.events import Recorded
-from shared.workers.attempts import patiently
+from shared.patience import patiently
 from shared.workers.worker import Step, Worker
 
 Waking = TurnStarted | ToolRoundClosed

@@ -26,7 +26,7 @@ from shared.ids import derived_id
 from shared.log.aggregate import Outcome
 from shared.log.events import Recorded
 from shared.log.live import Feed, Notice
-from shared.workers.attempts import patiently
+from shared.patience import patiently
 
 routes = Routes("Turns")
 

@@ -1,6 +1,7 @@
 """A loopback TCP proxy that can drop, stall and lose what passes through it."""
 
 import asyncio
+import math
 import re
 from contextlib import contextmanager, suppress
 
@@ -16,7 +17,11 @@ _ACKNOWLEDGEMENT = re.compile(
 class _Link:
     def __init__(self, client, server):
         self.client, self.server = client, server
-        self.is_black_hole = False
+        self.bytes_left = math.inf
+
+    @property
+    def is_black_hole(self):
+        return self.bytes_left <= 0
 
     def drop(self):
         self.client.transport.abort()
@@ -27,6 +32,7 @@ class Proxy:
     def __init__(self, port, target):
         self.port, self.target = port, target
         self.lost_acknowledgements = 0
+        self.swallowed = asyncio.Event()
         self._links = set()
         self._modes = []
         self._changed = asyncio.Event()
@@ -43,10 +49,10 @@ class Proxy:
         for link in list(self._links):
             link.drop()
 
-    def black_hole(self):
+    def black_hole(self, after_bytes=0):
         """Today's connections go silent for good, and clients are never told. New ones work."""
         for link in self._links:
-            link.is_black_hole = True
+            link.bytes_left = after_bytes
             asyncio.get_running_loop().call_later(
                 _SERVER_NOTICES_SECONDS, link.server.transport.abort
             )
@@ -84,7 +90,10 @@ class Proxy:
                 while "stall" in self._modes:
                     await self._changed.wait()
                 if link.is_black_hole:
+                    self.swallowed.set()
                     return
+                data = data[: min(link.bytes_left, len(data))]
+                link.bytes_left -= len(data)
                 if "lose-acks" in self._modes:
                     data, lost = _ACKNOWLEDGEMENT.subn(b"", data)
                     self.lost_acknowledgements += lost

@@ -1,0 +1,42 @@
+"""nats-py's client, mended where a broken link would leave it hanging or closed for good."""
+
+# pyright: reportPrivateUsage=false
+
+from typing import Any
+
+from nats.aio.client import Client
+from nats.errors import Error
+from nats.protocol.parser import PERMISSIONS_ERR
+
+OPTIONS: dict[str, Any] = {
+    "max_reconnect_attempts": -1,
+    "reconnect_time_wait": 1,
+    # Two unanswered pings give the link up.
+    "ping_interval": 2,
+    # Past either limit a call would wait for the socket with no time-out, swallow its
+    # cancellation, and hold up the pings too. The broker bounds what is unsent instead.
+    "pending_size": 0,
+    "flusher_queue_size": 0,
+    "skip_subject_validation": True,
+}
+
+
+class PersistentClient(Client):
+    async def _process_err(self, err_msg: str) -> None:
+        """The library never reconnects after an error such as "maximum connections exceeded"."""
+        if PERMISSIONS_ERR in err_msg:
+            await super()._process_err(err_msg)
+            return
+        await self._error_cb(error := Error(f"nats: {err_msg}"))
+        await self._process_op_err(error)
+
+    async def _process_op_err(self, e: Exception) -> None:
+        """The library waits for a dead socket to take its last bytes before it reconnects, and
+        then sends what was left over, long after its callers were told that it had failed.
+        """
+        if self.is_connected:
+            self._pending.clear()
+            self._pending_data_size = 0
+            if writer := getattr(self._transport, "_io_writer", None):
+                writer.transport.abort()
+        await super()._process_op_err(e)
