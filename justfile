@@ -42,9 +42,9 @@ format:
 bench *arguments:
     @exec python -m benchmarks "$@"
 
-# Run the fault tests
-chaos *arguments:
-    @pytest tests/chaos "$@"
+# Inject faults and check the promises; takes --seed, --faults, --topology, --soak and more
+chaos *options:
+    @exec python -m tests.chaos "$@"
 
 # Rewrite the generated reference files; takes --allow-breaking
 contracts *options:

@@ -67,6 +67,9 @@ class _Cached:
     # Commands in one process take turns; the guard settles races between processes.
     lock: _Turns = field(default_factory=_Turns)
 
+    def outcome(self, recorded: Recorded[Event] | None = None) -> Outcome[Any]:
+        return Outcome(self.state, self.sequence, recorded)
+
 
 class CommandLoop:
     def __init__(
@@ -82,8 +85,7 @@ class CommandLoop:
         cached = self._cached(self._aggregates[type(command)], owner, command.id)
         deadline = time.monotonic() + _PATIENCE_SECONDS
         async with cached.lock:
-            recorded = await self._decide_and_append(cached, command, deadline)
-            return Outcome(cached.state, cached.sequence, recorded)
+            return await self._decide_and_append(cached, command, deadline)
 
     async def load(
         self, aggregate: Aggregate[State], owner: str, id: str, at_least: int | None = None
@@ -93,7 +95,7 @@ class CommandLoop:
         if at_least is None or cached.sequence < at_least:
             async with cached.lock:
                 await self._catch_up(cached)
-        return Outcome(cached.state, cached.sequence, None)
+        return cached.outcome()
 
     def observe(self, recorded: Recorded[Event]) -> None:
         """Use an event seen in passing to keep the cache current, which saves a conflict."""
@@ -110,7 +112,7 @@ class CommandLoop:
 
     async def _decide_and_append(
         self, cached: _Cached, command: Command, deadline: float
-    ) -> Recorded[Event] | None:
+    ) -> Outcome[Any]:
         event_id = new_id()
         is_current = in_doubt = False
         try:
@@ -124,7 +126,7 @@ class CommandLoop:
                     event = None
                 # The guard vouches for an append. Any other answer needs the leader's state.
                 if event is None and is_current:
-                    return None
+                    return cached.outcome()
                 if event is not None:
                     try:
                         recorded = await self._log.append(
@@ -139,7 +141,7 @@ class CommandLoop:
                         raise
                     else:
                         self._evolve(cached, recorded)
-                        return recorded
+                        return cached.outcome(recorded)
                 if landed := await self._catch_up(cached, event_id if in_doubt else ""):
                     return landed
                 if is_current and time.monotonic() > deadline:
@@ -150,8 +152,10 @@ class CommandLoop:
                 raise OutcomeUnknown(error) from error
             raise
 
-    async def _catch_up(self, cached: _Cached, look_for: str = "") -> Recorded[Event] | None:
-        """Bring the state up to the leader's. Gives the event with the id `look_for`, if met."""
+    async def _catch_up(self, cached: _Cached, look_for: str = "") -> Outcome[Any] | None:
+        """Bring the state up to the leader's. If the event with the id `look_for` is met, gives
+        the state as of that event: its sender has yet to see what followed.
+        """
         last = await self._last(cached)
         until = last.sequence if last else 0
         if until < cached.sequence:  # Erased along with its owner.
@@ -161,7 +165,7 @@ class CommandLoop:
         if last.previous == cached.sequence:
             recorded = await self._log.decode(last)
             self._evolve(cached, recorded)
-            return recorded if recorded.id == look_for else None
+            return cached.outcome(recorded) if recorded.id == look_for else None
         if cached.sequence == 0 and not look_for:
             snapshot = await self._snapshots.load(cached.aggregate, cached.address)
             if snapshot:
@@ -169,7 +173,7 @@ class CommandLoop:
         found = None
         async for recorded in self._log.read(cached.address, cached.sequence, until):
             self._evolve(cached, recorded, snapshot=recorded.sequence == until)
-            found = recorded if recorded.id == look_for else found
+            found = cached.outcome(recorded) if recorded.id == look_for else found
         return found
 
     async def _last(self, cached: _Cached) -> Stored | None:

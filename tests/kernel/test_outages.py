@@ -51,11 +51,15 @@ def worker(step):
     return Worker(name="work", role="llm", events=Added, step=step)
 
 
-async def test_a_write_whose_receipt_is_lost_is_stored_once(start_behind):
+async def test_a_write_whose_receipt_is_lost_gives_its_own_outcome(processes, start_behind):
     runtime, proxy = await start_behind("NATS_URL")
     with proxy.mode("lose-acks"):
-        outcome = await runtime.scope("ada").dispatch(Add(id="a"))
-    assert (proxy.lost_acknowledgements, outcome.state, outcome.sequence) == (1, 1, 1)
+        writing = asyncio.create_task(runtime.scope("ada").dispatch(Add(id="a")))
+        await eventually_async(lambda: proxy.lost_acknowledgements)
+        later = await (await processes.start()).scope("ada").dispatch(Add(id="a"))
+    outcome = await writing
+    assert (outcome.state, outcome.sequence, outcome.recorded.sequence) == (1, 1, 1)
+    assert (await runtime.scope("ada").load(COUNTER, "a")).state == later.state == 2
 
 
 async def test_writes_in_line_behind_one_in_doubt_are_refused_with_it(start_behind, monkeypatch):
