@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import compress
 from typing import NamedTuple
 
-_ENDINGS = 16
+_ENDINGS = 32
 _MOST_QUERY_KEYS = 12
 
 # Keeping few bits of each character bounds the keys of even the longest document.
