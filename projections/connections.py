@@ -7,9 +7,9 @@ from schemas.connections import (
     CONFIGURED_ID,
     MASK,
     Connection,
-    ConnectionAdded,
     ConnectionChanged,
     ConnectionConfig,
+    ConnectionCreated,
     ConnectionDeleted,
     ConnectionEvent,
     ConnectionNotFound,
@@ -78,7 +78,7 @@ ORDER BY lower(name), id LIMIT $3 OFFSET $4
 def _apply(recorded: Recorded[ConnectionEvent]) -> Iterator[Sql]:
     key = recorded.owner, recorded.aggregate_id
     match event := recorded.data:
-        case ConnectionAdded():
+        case ConnectionCreated():
             yield Sql("INSERT INTO connections VALUES ($1, $2, $3)", *key, event.config)
         case ConnectionChanged():
             yield Sql(_CHANGE, *key, event.config)

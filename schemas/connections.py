@@ -86,7 +86,7 @@ class ConnectionConfig(Shape):
     is_enabled: bool
 
 
-class AddConnection(Command):
+class CreateConnection(Command):
     config: ConnectionConfig
 
 
@@ -110,7 +110,7 @@ class DeleteConnection(Command):
     pass
 
 
-class ConnectionAdded(Event):
+class ConnectionCreated(Event):
     config: ConnectionConfig
 
 
@@ -126,8 +126,8 @@ class ConnectionDeleted(Tombstone):
     pass
 
 
-ConnectionCommand = AddConnection | ChangeConnection | RecordConnectionTest | DeleteConnection
-ConnectionEvent = ConnectionAdded | ConnectionChanged | ConnectionTested | ConnectionDeleted
+ConnectionCommand = CreateConnection | ChangeConnection | RecordConnectionTest | DeleteConnection
+ConnectionEvent = ConnectionCreated | ConnectionChanged | ConnectionTested | ConnectionDeleted
 
 
 class ListModels(Request[list[str]]):

@@ -14,4 +14,6 @@ class ChatWasDeleted(Problem):
     """A deleted chat's id is never used again."""
 
     def __init__(self) -> None:
-        super().__init__(409, "CHAT_DELETED", "The chat that this request made has been deleted.")
+        super().__init__(
+            409, "ALREADY_DELETED", "The chat that this request made has been deleted."
+        )

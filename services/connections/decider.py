@@ -7,16 +7,16 @@ from msgspec import UNSET, UnsetType
 
 from schemas.base import Shape
 from schemas.connections import (
-    AddConnection,
     ChangeConnection,
-    ConnectionAdded,
     ConnectionChanged,
     ConnectionCommand,
     ConnectionConfig,
+    ConnectionCreated,
     ConnectionDeleted,
     ConnectionEvent,
     ConnectionNotFound,
     ConnectionTested,
+    CreateConnection,
     DeleteConnection,
     ModelServer,
     RecordConnectionTest,
@@ -38,7 +38,7 @@ class ConnectionState(Shape):
 
 def evolve(state: ConnectionState, event: ConnectionEvent) -> ConnectionState:
     match event:
-        case ConnectionAdded() | ConnectionChanged():
+        case ConnectionCreated() | ConnectionChanged():
             return ConnectionState(config=event.config)
         case ConnectionTested():
             return state
@@ -52,10 +52,10 @@ def decide(
     state: ConnectionState, command: ConnectionCommand, _now: datetime
 ) -> ConnectionEvent | None:
     match command:
-        case AddConnection():
+        case CreateConnection():
             if state.is_deleted:
                 raise ConnectionNotFound
-            return None if state.config else ConnectionAdded(config=command.config)
+            return None if state.config else ConnectionCreated(config=command.config)
         case ChangeConnection():
             changed = _changed(state.existing(), command)
             return None if changed == state.config else ConnectionChanged(config=changed)

@@ -11,7 +11,6 @@ from projections.connections import connection_rows, find_connection
 from schemas.connections import (
     CONFIGURED_ID,
     MASK,
-    AddConnection,
     ChangeConnection,
     Connection,
     ConnectionCheck,
@@ -19,6 +18,7 @@ from schemas.connections import (
     ConnectionNotFound,
     ConnectionPatch,
     ConnectionToTest,
+    CreateConnection,
     DeleteConnection,
     ListModels,
     ModelNames,
@@ -56,7 +56,7 @@ async def create_connection(call: Call, body: NewConnection) -> Connection:
         default_model=body.default_model.strip(),
         is_enabled=body.is_enabled,
     )
-    outcome = await call.dispatch(AddConnection(id=id, config=config))
+    outcome = await call.dispatch(CreateConnection(id=id, config=config))
     if server.secret and server.secret != outcome.state.existing().server.secret:
         await call.secrets.erase(server.secret)
     return await find_connection(call, id)

@@ -121,7 +121,7 @@ def test_first_use_never_replaces_a_chosen_connection():
 def test_a_deleted_chat_is_the_same_without_its_history_and_stays_deleted():
     deleted = idle().when(c.DeleteChat(id=ID)).then(e.ChatDeleted)
     assert deleted.state == given(CHAT, e.ChatDeleted()).state
-    deleted.when(CREATE).then_refused("CHAT_DELETED")
+    deleted.when(CREATE).then_refused("ALREADY_DELETED")
     deleted.when(start("run")).then_refused("CHAT_NOT_FOUND")
 
 

@@ -1,13 +1,13 @@
 from msgspec.structs import replace
 
 from schemas.connections import (
-    AddConnection,
     ChangeConnection,
-    ConnectionAdded,
     ConnectionChanged,
     ConnectionConfig,
+    ConnectionCreated,
     ConnectionDeleted,
     ConnectionTested,
+    CreateConnection,
     ModelServer,
     RecordConnectionTest,
 )
@@ -16,11 +16,11 @@ from tests.support.deciders import given
 
 SERVER = ModelServer(base_url="http://one.invalid", secret="reference", allow_private=True)
 CONFIG = ConnectionConfig(name="One", server=SERVER, default_model="m", is_enabled=True)
-added = given(CONNECTION, ConnectionAdded(config=CONFIG))
+added = given(CONNECTION, ConnectionCreated(config=CONFIG))
 
 
 def test_repeats_change_nothing():
-    added.when(AddConnection(id="c", config=CONFIG)).then_nothing()
+    added.when(CreateConnection(id="c", config=CONFIG)).then_nothing()
     added.when(ChangeConnection(id="c", name="One", base_url=SERVER.base_url)).then_nothing()
 
 
@@ -41,4 +41,4 @@ def test_a_test_of_an_older_key_is_not_recorded():
 
 def test_a_deleted_connection_does_not_come_back():
     deleted = given(CONNECTION, ConnectionDeleted())
-    deleted.when(AddConnection(id="c", config=CONFIG)).then_refused("LLM_CONNECTION_NOT_FOUND")
+    deleted.when(CreateConnection(id="c", config=CONFIG)).then_refused("LLM_CONNECTION_NOT_FOUND")

@@ -84,7 +84,7 @@ async def get_chat(call: Call, chat_id: str) -> Json[Chat]:
 
 
 @routes.patch("/chats/{chat_id}")
-async def change_chat(call: Call, chat_id: str, body: ChatChanges) -> Json[Chat]:
+async def update_chat(call: Call, chat_id: str, body: ChatChanges) -> Json[Chat]:
     """Change the title, the persona, the author's note or the chat's own lorebook."""
     await chat_view(await call.read(), chat_id)
     changes = {name: value for name, value in asdict(body).items() if value is not UNSET}

@@ -34,7 +34,7 @@ async def get_llm_config(call: Call, chat_id: str) -> LlmConfig:
 
 
 @routes.patch("/chats/{chat_id}/llm-config", aliases=["/chats/{chat_id}/config"])
-async def change_llm_config(call: Call, chat_id: str, body: ModelChoices) -> LlmConfig:
+async def update_llm_config(call: Call, chat_id: str, body: ModelChoices) -> LlmConfig:
     """A null `llmConnectionId` goes back to the default connection and its model."""
     chat, values = await stored_chat(await call.read(), chat_id), body.values
     if (connection_id := values.get("llm_connection_id")) is not None:
@@ -60,7 +60,7 @@ async def get_history_config(call: Call, chat_id: str) -> HistoryConfig:
 
 
 @routes.patch("/chats/{chat_id}/history-config")
-async def change_history_config(
+async def update_history_config(
     call: Call, chat_id: str, body: HistoryChoices
 ) -> ChatHistoryConfig:
     await call.dispatch(ConfigureHistory(id=chat_id, changes=body))
