@@ -4,6 +4,7 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
+from projections.revisions import REVISION
 from schemas.base import Shape
 from schemas.chat import ChatNotFound
 from schemas.chat.messages import StoredMessage
@@ -43,6 +44,7 @@ class Branch(Shape):
     user_count: int
     memory: Memory | None
     newest: Page
+    revision: str | None
 
 
 def _page(start: str, end: str) -> str:
@@ -58,7 +60,7 @@ _BRANCH = f"""
 SELECT json_build_object(
     'characterId', character_id, 'personaId', user_persona_id, 'lorebookId', lorebook_id,
     'note', fields -> 'authorsNote', 'model', model, 'history', history,
-    'visibleCount', visible_count, 'userCount', user_count,
+    'visibleCount', visible_count, 'userCount', user_count, 'revision', {REVISION},
     'memory', (
         SELECT logged FROM chat_messages WHERE chat_id = $2 AND has_memory AND on_path
         ORDER BY depth DESC LIMIT 1

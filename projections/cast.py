@@ -37,6 +37,8 @@ async def load_cast(
     character_id: str,
     persona_id: str | None = None,
     chat_book_id: str | None = None,
+    revision: str | None = None,
 ) -> Cast | None:
     """The default persona stands in for one that is not given or has gone."""
-    return await reader.decoded(Cast, _QUERY, reader.owner, character_id, persona_id, chat_book_id)
+    ids = (reader.owner, character_id, persona_id, chat_book_id)
+    return await reader.decoded(Cast, _QUERY, *ids, revision=revision)

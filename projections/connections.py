@@ -65,6 +65,7 @@ _DEFAULT = """
 FROM connections WHERE owner = $1
 ORDER BY config->'isEnabled' DESC, lower(config->>'name'), id LIMIT 1
 """
+_DEFAULT_VIEW = f"SELECT {_VIEW} {_DEFAULT}"
 _PAGE = f"""
 SELECT view FROM (
     SELECT {_VIEW} AS view, config->>'name' AS name, id FROM connections WHERE owner = $1
@@ -110,10 +111,10 @@ async def find_connection(scope: Scope, id: str) -> Connection:
     return found
 
 
-async def default_connection(scope: Scope) -> Connection | None:
+async def default_connection(scope: Scope, revision: str | None = None) -> Connection | None:
     """The owner's first enabled connection by name, or their first, or the configured one."""
     reader = await scope.read()
-    own = await reader.decoded(Connection, f"SELECT {_VIEW} {_DEFAULT}", scope.owner)
+    own = await reader.decoded(Connection, _DEFAULT_VIEW, scope.owner, revision=revision)
     return own or configured_connection(scope)
 
 
@@ -131,10 +132,12 @@ def configured_connection(scope: Scope) -> Connection | None:
     )
 
 
-async def endpoint_for(scope: Scope, connection_id: str | None) -> Endpoint:
+async def endpoint_for(
+    scope: Scope, connection_id: str | None, revision: str | None = None
+) -> Endpoint:
     """Where a worker sends its request. Without an id, that is the default connection."""
     is_configured = connection_id == CONFIGURED_ID
-    config = None if is_configured else await _config(await scope.read(), connection_id)
+    config = None if is_configured else await _config(await scope.read(), connection_id, revision)
     if config is None:
         # A chat is never sent to another provider than the one chosen for it.
         if connection_id and not is_configured:
@@ -154,9 +157,11 @@ async def unlock(scope: Scope, server: ModelServer, model: str = "") -> Endpoint
     )
 
 
-async def _config(reader: Reader, id: str | None) -> ConnectionConfig | None:
+async def _config(reader: Reader, id: str | None, revision: str | None) -> ConnectionConfig | None:
     source, key = (_BY_ID, (reader.owner, id)) if id else (_DEFAULT, (reader.owner,))
-    return await reader.decoded(ConnectionConfig, f"SELECT config::json {source}", *key)
+    return await reader.decoded(
+        ConnectionConfig, f"SELECT config::json {source}", *key, revision=revision
+    )
 
 
 def _configured_endpoint(scope: Scope) -> Endpoint:

@@ -52,6 +52,8 @@ WITH RECURSIVE up AS (
 SELECT logged FROM up WHERE logged IS NOT NULL
 """
 
+_BYTES_PER_HASH = 128
+
 _Events = (
     events.ToolCalled
     | events.TurnCompleted
@@ -85,9 +87,15 @@ async def records_of_run(reader: Reader, chat_id: str, run_id: str) -> list[Requ
     return [record for records in found.decode(list[list[RequestRecord]]) for record in records]
 
 
-async def known_hashes(reader: Reader, chat_id: str, hashes: Collection[str]) -> set[str]:
+async def known_hashes(reader: Reader, chat_id: str, hashes: Collection[str]) -> frozenset[str]:
+    """A chat never loses a text, and most turns name the same ones as the turn before."""
+    key = (_TEXTS, reader.owner, chat_id)
+    if (known := reader.memo.get(key)) and known.issuperset(hashes):
+        return known
     rows = await reader.fetch(f"SELECT hash {_TEXTS}", reader.owner, chat_id, list(hashes))
-    return {row[0] for row in rows}
+    known = frozenset(row[0] for row in rows)
+    reader.memo.put(key, known, _BYTES_PER_HASH * len(known))
+    return known
 
 
 async def texts_by_hash(reader: Reader, chat_id: str, hashes: Collection[str]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Chats: a tree of messages, and turns that stream."""
 
 from projections.chats.projection import CHATS
+from projections.revisions import REVISIONS
 from services.chat import prompt
 from services.chat.decider import CHAT
 from services.chat.ending import CASCADE
@@ -14,6 +15,7 @@ from shared.extensions import ExtensionContext
 def register(context: ExtensionContext) -> None:
     context.add_aggregate(CHAT)
     context.add_projection(CHATS)
+    context.add_projection(REVISIONS)
     for module in (chats, config, messages, branches, turns, runs):
         context.add_routes(module.routes)
     context.add_resource(Drafts, open_drafts, roles=["llm"])

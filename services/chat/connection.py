@@ -16,9 +16,11 @@ def choosing(connection: Connection, model: str) -> ModelChoices:
     return ModelChoices.of(llm_connection_id=connection.id, model=model or connection.default_model)
 
 
-async def connected(scope: Scope, chat_id: str, config: ModelConfig) -> ModelConfig:
+async def connected(
+    scope: Scope, chat_id: str, config: ModelConfig, revision: str | None = None
+) -> ModelConfig:
     """The settings with the owner's default connection, if the chat has none and there is one."""
-    if config.llm_connection_id or not (connection := await default_connection(scope)):
+    if config.llm_connection_id or not (connection := await default_connection(scope, revision)):
         return config
     if not connection.is_read_only:
         changes = choosing(connection, config.model)

@@ -11,11 +11,13 @@ import msgspec
 
 from schemas.problems import Unavailable
 from shared.log.store import EventLog
+from shared.memo import Memo
 from shared.readmodels.database import QUERY_SECONDS, Connection, Database, is_outage
 
 T = TypeVar("T")
 
 MAX_WAIT_SECONDS = 5
+_MEMO_BYTES = 16 << 20
 
 
 class Json(Generic[T]):
@@ -70,6 +72,8 @@ class Checkpoints:
         self._connecting = asyncio.Lock()
         self._known: dict[int, int] = {}
         self._moved: dict[int, asyncio.Event] = defaultdict(asyncio.Event)
+        self.memo = Memo[Any](_MEMO_BYTES)
+        """What readers have learnt. It is forgotten along with the checkpoints."""
         # A Postgres that has crashed may have lost its last commits.
         database.on_connect = self.forget
 
@@ -95,6 +99,7 @@ class Checkpoints:
         if listener:
             listener.terminate()
         self._known.clear()
+        self.memo.clear()
         while self._moved:
             self._moved.popitem()[1].set()
 
@@ -147,6 +152,7 @@ class Reader:
     ) -> None:
         self.owner = owner
         self.position = position
+        self.memo = checkpoints.memo
         self._database = database
         self._checkpoints = checkpoints
         self._partition = partition
@@ -183,6 +189,15 @@ class Reader:
         rows = await self.fetch(query, *arguments)
         return Json(b"[" + b",".join([row[0] for row in rows]) + b"]")
 
-    async def decoded(self, type: type[T], query: str, *arguments: Any) -> T | None:
+    async def decoded(
+        self, type: type[T], query: str, *arguments: Any, revision: str | None = None
+    ) -> T | None:
+        """The answer is kept for as long as `revision`, which the caller has just read."""
+        key = (query, arguments)
+        if revision and (kept := self.memo.get(key)) and kept[0] == revision:
+            return kept[1]
         found = await self.json(query, *arguments)
-        return found.decode(type) if found else None
+        value = found.decode(type) if found else None
+        if revision:
+            self.memo.put(key, (revision, value), len(found.data) if found else 0)
+        return value

@@ -1,4 +1,4 @@
-"""Reads a prompt's inputs. It takes two queries, and more only for a long reach into the past."""
+"""Reads a prompt's inputs. It takes one query, and more after an edit or for a long history."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,7 +24,8 @@ _shelf = Shelf()
 
 async def gather_inputs(reader: Reader, chat_id: str) -> PromptInputs:
     branch = await load_branch(reader, chat_id)
-    cast = await load_cast(reader, branch.character_id, branch.persona_id, branch.lorebook_id)
+    ids = (branch.character_id, branch.persona_id, branch.lorebook_id)
+    cast = await load_cast(reader, *ids, revision=branch.revision)
     if cast is None:
         raise ChatNotFound
     inputs = PromptInputs(
@@ -37,6 +38,7 @@ async def gather_inputs(reader: Reader, chat_id: str) -> PromptInputs:
         length=branch.visible_count,
         user_messages=branch.user_count,
         memory=branch.memory or Memory(),
+        revision=branch.revision,
     )
     return replace(inputs, messages=await _messages(reader, inputs, branch.newest))
 

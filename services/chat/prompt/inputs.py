@@ -33,6 +33,8 @@ class PromptInputs:
     user_messages: int = 0
     """How many of those are the user's."""
     memory: Memory = field(default_factory=Memory)
+    revision: str | None = None
+    """That of the owner's characters, presets, books and connections."""
 
     @property
     def character(self) -> Character:

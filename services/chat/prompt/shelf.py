@@ -1,12 +1,12 @@
 """Keeps indexed lorebooks between turns, so that a turn does not read them again."""
 
 import asyncio
-from collections import OrderedDict
 from typing import NamedTuple
 
 from projections.lorebooks import load_entries
 from schemas.characters.cast import BookRef
 from services.chat.prompt.lore import Book
+from shared.memo import Memo
 from shared.readmodels.reads import Reader
 
 CAPACITY_BYTES = 64 << 20
@@ -16,21 +16,16 @@ _BYTES_PER_ENTRY = 1000
 class _Kept(NamedTuple):
     revision: str
     book: Book
-    size: int
 
 
 class Shelf:
-    """The least recently used book goes first. The newest stays, however large it is."""
-
     def __init__(self, capacity: int = CAPACITY_BYTES) -> None:
-        self._room = capacity
-        self._kept: OrderedDict[tuple[str, str], _Kept] = OrderedDict()
+        self._kept = Memo[_Kept](capacity)
         self._loading: dict[tuple[str, str, str], asyncio.Task[Book]] = {}
 
     async def book(self, reader: Reader, wanted: BookRef) -> Book:
         key = reader.owner, wanted.id
         if (kept := self._kept.get(key)) and kept.revision == wanted.revision:
-            self._kept.move_to_end(key)
             return kept.book
         # Turns that need the same book at the same time share one load.
         job = (*key, wanted.revision)
@@ -42,13 +37,7 @@ class Shelf:
     async def _load(self, reader: Reader, wanted: BookRef) -> Book:
         book = await load_book(reader, wanted.id)
         size = sum(_BYTES_PER_ENTRY + len(entry.content) for entry in book.entries.values())
-        key = reader.owner, wanted.id
-        if outdated := self._kept.pop(key, None):
-            self._room += outdated.size
-        self._kept[key] = _Kept(wanted.revision, book, size + _BYTES_PER_ENTRY)
-        self._room -= self._kept[key].size
-        while self._room < 0 and len(self._kept) > 1:
-            self._room += self._kept.popitem(last=False)[1].size
+        self._kept.put((reader.owner, wanted.id), _Kept(wanted.revision, book), size)
         return book
 
 

@@ -1,6 +1,7 @@
 """The text of replies in the making. It lives in the worker's memory and touches no disk."""
 
 import asyncio
+import time
 from collections.abc import AsyncGenerator
 from contextlib import asynccontextmanager, suppress
 
@@ -15,10 +16,11 @@ from shared.runtime import Runtime
 from shared.scope import Scope
 
 PIECE_CHARS = 64_000
-# Deltas are merged for longer as more replies stream, which caps a worker's messages a second.
-_SHORTEST_PAUSE = 0.01
-_LONGEST_PAUSE = 0.12
-_MESSAGES_PER_SECOND = 8000
+# A worker with many replies pauses between its reads of each, which merges their tokens and caps
+# its messages a second. Pauses end on a beat, so that many deltas share one write to NATS.
+_MESSAGES_PER_SECOND = 7000
+_LONGEST_PAUSE = 0.14
+_BEAT = 0.01
 
 _encode = msgspec.json.Encoder().encode
 _decode_question = msgspec.json.Decoder[Stop | Recite](Stop | Recite).decode
@@ -31,10 +33,9 @@ class Track:
         self.frame = frame
         self.sent: list[str] = []
         self.offset = 0
-        self.unsent = ""
 
     def __str__(self) -> str:
-        return "".join(self.sent) + self.unsent
+        return "".join(self.sent)
 
 
 class Draft:
@@ -57,22 +58,17 @@ class Draft:
             self.reasoning, self.text = Track(ReasoningFrame), Track(DeltaFrame)
 
     async def add(self, text: str, reasoning: str) -> None:
-        self.text.unsent += text
-        self.reasoning.unsent += reasoning
-        if (text and not self.text.offset) or (reasoning and not self.reasoning.offset):
-            await self.publish()
-        else:
-            self._drafts.publish_soon(self)
-
-    async def publish(self) -> None:
-        for track in (self.reasoning, self.text):
-            while track.unsent:
-                piece, track.unsent = track.unsent[:PIECE_CHARS], track.unsent[PIECE_CHARS:]
+        is_first = not (self.text.sent or self.reasoning.sent)
+        for track, new in ((self.reasoning, reasoning), (self.text, text)):
+            for start in range(0, len(new), PIECE_CHARS):
+                piece = new[start : start + PIECE_CHARS]
                 data = self._delta(track, track.offset, piece)
                 track.sent.append(piece)
                 track.offset += len(piece)
                 with suppress(Unavailable):  # Followers notice a gap and ask for the text.
                     await self._scope.signal(KIND, self._chat_id, "delta", data)
+        # Even a pause of nothing lets the delta leave before the reply is put together.
+        await asyncio.sleep(0 if is_first else self._drafts.pause())
 
     @asynccontextmanager
     async def until_stopped(self) -> AsyncGenerator[None]:
@@ -112,13 +108,11 @@ class Draft:
 
 
 class Drafts:
-    """All the drafts of one process, and the one task that publishes for them."""
+    """All the drafts of one process."""
 
     def __init__(self, runtime: Runtime) -> None:
         self._broker = runtime.broker
         self._open = 0
-        self._due: dict[Draft, None] = {}
-        self._publishing: asyncio.Task[None] | None = None
         self._replying: set[asyncio.Task[None]] = set()
 
     @asynccontextmanager
@@ -132,14 +126,14 @@ class Drafts:
                 yield draft
         finally:
             self._open -= 1
-            self._due.pop(draft, None)  # Followers take the rest from the stored message.
             for asker in draft.askers:
                 self.reply(asker, b"")
 
-    def publish_soon(self, draft: Draft) -> None:
-        self._due[draft] = None
-        if self._publishing is None:
-            self._publishing = asyncio.create_task(self._publish())
+    def pause(self) -> float:
+        """Seconds, which are none while there are few replies."""
+        if not (beats := int(min(self._open / _MESSAGES_PER_SECOND, _LONGEST_PAUSE) / _BEAT)):
+            return 0
+        return beats * _BEAT - time.monotonic() % _BEAT
 
     def reply(self, to: str, data: bytes) -> None:
         task = asyncio.create_task(self._reply(to, data))
@@ -149,17 +143,6 @@ class Drafts:
     async def _reply(self, to: str, data: bytes) -> None:
         with suppress(Unavailable):
             await self._broker.publish(to, data)
-
-    async def _publish(self) -> None:
-        try:
-            while self._due:
-                pause = self._open / _MESSAGES_PER_SECOND
-                await asyncio.sleep(min(max(pause, _SHORTEST_PAUSE), _LONGEST_PAUSE))
-                due, self._due = self._due, {}
-                for draft in due:
-                    await draft.publish()
-        finally:
-            self._publishing = None
 
 
 @asynccontextmanager
