@@ -81,7 +81,9 @@ class DataFolder:
         except OSError as error:
             if error.filename:
                 raise SetupError(f"Cannot read {self.path}: {error.strerror}.") from None
-            return self._last_announced()
+            # A new `up` holds the lock for a moment before it removes what a killed one announced.
+            last = self._last_announced()
+            return last if last and psutil.pid_exists(last.pids["up"]) else None
         return None
 
     def announce(self, running: Running) -> None:

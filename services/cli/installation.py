@@ -66,6 +66,8 @@ def run_installation(
         for stage in (servers, *_role_stages(context, folder, running, copies)):
             supervisor.start(*stage)
         token = ask_once(context, sign_in_token)
+        if context.add_settings(JobSettings).jobs_enabled and "sandbox" not in running.pids:
+            logger.warning("no_sandbox", reason="With NATS_URL, jobs need SANDBOX_NATS_URL too.")
         link = f"{running.url}/sign-in#token={token}" if token else running.url
         click.echo(f"\nHearthlog is ready. Open {link}\n")
         running = msgspec.structs.replace(running, ready=True)
@@ -91,11 +93,9 @@ def _role_stages(
     workers = [
         role_process(context, role, name=name) for role in _WORKER_ROLES for name in names(role)
     ]
-    if context.add_settings(JobSettings).jobs_enabled:
-        if sandbox := sandbox_program(folder, running.sandbox_url):
-            workers += [Process(name=name, main=sandbox) for name in names("sandbox")]
-        else:
-            logger.warning("no_sandbox", reason="With NATS_URL, jobs need SANDBOX_NATS_URL too.")
+    wants_jobs = context.add_settings(JobSettings).jobs_enabled
+    if wants_jobs and (sandbox := sandbox_program(folder, running.sandbox_url)):
+        workers += [Process(name=name, main=sandbox) for name in names("sandbox")]
     return [projectors, gateways, workers]
 
 

@@ -1,6 +1,7 @@
 """Every settings class as a JSON Schema, as `.env.example` and as a page of the manual."""
 
 import json
+import re
 import textwrap
 from importlib import import_module
 from pathlib import Path
@@ -8,11 +9,14 @@ from pathlib import Path
 from pydantic_settings import BaseSettings
 
 ROOT = Path(__file__).parents[2]
+_DECLARATION = re.compile(r"^class \w+\(\w*Settings\):", re.MULTILINE)
 
 
 def settings_classes():
-    files = [*ROOT.glob("shared/**/settings.py"), *ROOT.glob("services/**/settings.py")]
-    for file in sorted(files, key=lambda file: (file.parent != ROOT / "shared", file)):
+    """Wherever they are declared, and whether or not a trusted role loads them."""
+    files = [*ROOT.glob("shared/**/*.py"), *ROOT.glob("services/**/*.py")]
+    declaring = [file for file in files if _DECLARATION.search(file.read_text())]
+    for file in sorted(declaring, key=lambda file: (file.parent != ROOT / "shared", file)):
         module = import_module(".".join(file.relative_to(ROOT).with_suffix("").parts))
         for kind in vars(module).values():
             is_own = isinstance(kind, type) and kind.__module__ == module.__name__

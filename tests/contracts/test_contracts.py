@@ -48,6 +48,10 @@ def test_the_served_openapi_document_names_each_operation_once(api):
     assert [each for each in set(ids) if ids.count(each) > 1] == []
 
 
+def test_every_settings_class_that_is_loaded_is_documented():
+    assert built_in_extensions().settings.keys() <= set(settings_classes())
+
+
 def test_the_env_example_with_every_line_uncommented_changes_nothing(tmp_path, monkeypatch):
     file = tmp_path / "example"
     file.write_text(re.sub(r"^#(?=[A-Z])", "", env_example(), flags=re.MULTILINE))

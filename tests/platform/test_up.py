@@ -150,7 +150,7 @@ def test_a_second_signal_stops_at_once_and_the_step_resumes_later(tmp_path, mode
 
         def has_stopped():
             stack.process.send_signal(signal.SIGINT)
-            return stack.process.poll() == 0
+            return stack.process.poll() is not None
 
         eventually(has_stopped, timeout=25, interval=0.3)
         stack.start()

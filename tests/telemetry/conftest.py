@@ -7,6 +7,7 @@ from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTrace
 
 from tests.support.chats import ChatClient, ok
 from tests.support.scripted_model import Call
+from tests.support.waiting import eventually
 
 
 class Span(NamedTuple):
@@ -67,11 +68,13 @@ def turn_with_a_tool(model):
         model.connect(api)
         chat = ChatClient.create(api)
         server = ok(api.post("/mcp-servers", json={"name": "time", "command": "mcp-server-time"}))
+        eventually(lambda: api.get(f"/mcp-servers/{server['id']}/tools").is_success, timeout=120)
         link = {"mcpServerId": server["id"]}
         ok(api.post(f"/characters/{chat.character_id}/mcp-servers", json=link))
         model.queue(Call("get_current_time", {"timezone": "Asia/Tokyo"}), "Teatime, surely.")
         reply = ok(chat.post("/turns", headers, content="What hour is it?"))
         assert reply["content"] == "Teatime, surely."
+        assert "+09:00" in repr(model.requests[-1].messages)
         return chat
 
     return take
