@@ -92,6 +92,8 @@ class PastRequest(Shape):
 class PreviewQuery(Query):
     draft: Annotated[str, msgspec.Meta(max_length=10_000)] = ""
     """Shows the prompt as if the user had just sent this."""
+    ask_servers: bool = False
+    """Also counts the tools of MCP servers, which starts those that are not running."""
 
 
 class PreviewMessage(Shape, omit_defaults=True):

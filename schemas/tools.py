@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from msgspec import UNSET, Meta, UnsetType, field
 
 from schemas.base import Command, Event, JsonObject, Query, Request, Shape, Tombstone
+from schemas.llm import ToolDefinition
 from schemas.problems import NotFound, Problem
 
 SERVER_KIND = "mcp_server"
@@ -55,6 +56,15 @@ class ToolOffer(Shape):
     tools: list[OfferedTool] = field(default_factory=list[OfferedTool])
     warnings: list[str] = field(default_factory=list[str])
     """One sentence for each server or tool that had to be left out."""
+
+    @property
+    def definitions(self) -> tuple[ToolDefinition, ...]:
+        return tuple(
+            ToolDefinition(
+                name=tool.name, description=tool.description, parameters=tool.input_schema
+            )
+            for tool in self.tools
+        )
 
 
 class OfferTools(Request[ToolOffer]):

@@ -28,3 +28,8 @@ class Imported(Shape, omit_defaults=True):
 
 class CardExportQuery(Query):
     format: Literal["json", "png", "charx"] = "json"
+
+
+class ChatExportQuery(Query):
+    message_id: Id | None = None
+    """Exports the branch that this message is on, in place of the active one."""

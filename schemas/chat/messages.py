@@ -52,10 +52,14 @@ class StoredMessage(Shape, omit_defaults=True):
         """The tool calls as clients see them."""
         if self.posted_calls is not None or not self.tool_calls:
             return self.posted_calls
-        return [
-            {"id": call.id, "name": call.name, "arguments": parse_arguments(call.arguments)}
-            for call in self.tool_calls
-        ]
+        return calls_as_json(self.tool_calls)
+
+
+def calls_as_json(calls: tuple[ToolCall, ...]) -> list[JsonObject]:
+    return [
+        {"id": call.id, "name": call.name, "arguments": parse_arguments(call.arguments)}
+        for call in calls
+    ]
 
 
 def parse_arguments(text: str) -> Any:

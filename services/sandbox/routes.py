@@ -1,7 +1,5 @@
 """`/jobs`."""
 
-from urllib.parse import quote
-
 from starlette.responses import Response
 
 from projections.jobs import job_json, job_rows
@@ -11,6 +9,7 @@ from services.sandbox import jobs
 from services.sandbox.decider import JOB
 from services.sandbox.promotion import promote
 from shared.http.call import Call
+from shared.http.downloads import file_headers
 from shared.http.paging import Paging, paged
 from shared.http.routes import Routes
 from shared.readmodels.reads import Json
@@ -58,11 +57,7 @@ async def delete_job(call: Call, job_id: str) -> None:
 async def download_artifact(call: Call, job_id: str, artifact_id: str) -> Response:
     """An artifact's bytes, always as a download."""
     artifact = (await call.load(JOB, job_id)).state.artifact(artifact_id)
-    filename = quote(artifact.name.rpartition("/")[2], safe="")
-    headers = {
-        "Content-Disposition": f"attachment; filename*=UTF-8''{filename}",
-        "X-Content-Type-Options": "nosniff",
-    }
+    headers = file_headers(artifact.name.rpartition("/")[2])
     data = await call.blobs.get(artifact.blob)
     return Response(data, headers=headers, media_type="application/octet-stream")
 

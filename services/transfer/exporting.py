@@ -5,7 +5,7 @@ from dataclasses import replace
 from projections.cast import load_cast
 from projections.characters import find_avatar, find_card_origin
 from projections.chats.chats import StoredChat
-from projections.chats.messages import whole_tree
+from projections.chats.messages import newest_leaf, node_of, whole_tree
 from projections.lorebooks import find_lorebook, find_lorebook_origin, load_entries
 from schemas.characters.cast import Cast
 from schemas.characters.character import CardOrigin
@@ -40,15 +40,20 @@ async def gather_card(scope: Scope, id: str, *, with_avatar: bool, with_assets: 
     )
 
 
-async def gather_chat(reader: Reader, chat: StoredChat) -> Transcript:
+async def gather_chat(reader: Reader, chat: StoredChat, message_id: str | None) -> Transcript:
+    head_id = chat.head_id
+    if message_id and not (await node_of(reader, chat.id, message_id)).on_path:
+        head_id = await newest_leaf(reader, chat.id, message_id)
     cast = await _cast(reader, chat.character_id, chat.fields.user_persona_id)
+    book = chat.fields.lorebook_id and await find_lorebook(reader, chat.fields.lorebook_id)
     return Transcript(
         header=chat.extras,
         note=chat.fields.authors_note,
+        book_name=book.name if book else None,
         user_name=cast.persona.name if cast.persona else "User",
         character_name=cast.character.name,
         messages=[node.message for node in await whole_tree(reader, chat.id)],
-        head_id=chat.head_id,
+        head_id=head_id,
     )
 
 

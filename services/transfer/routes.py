@@ -6,8 +6,7 @@ from starlette.responses import Response
 
 from projections.chats.chats import stored_chat
 from schemas.problems import Invalid
-from schemas.transfer import CardExportQuery, Imported, ImportQuery
-from services.transfer.downloads import download
+from schemas.transfer import CardExportQuery, ChatExportQuery, Imported, ImportQuery
 from services.transfer.exporting import gather_book, gather_card, gather_chat
 from services.transfer.importing import import_file
 from services.transfer.limits import MAX_FILE_BYTES
@@ -15,6 +14,7 @@ from services.transfer.sillytavern import card_files
 from services.transfer.sillytavern.books import write_world_info
 from services.transfer.sillytavern.chat_writer import write_chat
 from shared.http.call import Call
+from shared.http.downloads import download
 from shared.http.routes import Routes
 
 _CARD_FORMATS = {
@@ -54,9 +54,10 @@ async def export_lorebook(call: Call, lorebook_id: str) -> Response:
 
 
 @routes.get("/chats/{chat_id}/export", returns={200: "application/jsonl"})
-async def export_chat(call: Call, chat_id: str) -> Response:
-    """The active path as a chat file, with each message's siblings as its swipes."""
+async def export_chat(call: Call, chat_id: str, query: ChatExportQuery) -> Response:
+    """One branch as a chat file, with each message's siblings as its swipes."""
     reader = await call.read()
     chat = await stored_chat(reader, chat_id)
-    content = await asyncio.to_thread(write_chat, await gather_chat(reader, chat))
+    transcript = await gather_chat(reader, chat, query.message_id)
+    content = await asyncio.to_thread(write_chat, transcript)
     return download(content, chat.fields.title, "jsonl", "application/jsonl")

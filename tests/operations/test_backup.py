@@ -8,9 +8,12 @@ import pytest
 from services.operations.archive import open_archive
 from shared.settings import SetupError
 from tests.support.chats import ChatClient, ok
-from tests.support.scripted_model import Gate, Reply, ScriptedModel
+from tests.support.scripted_model import Call, Gate, Reply, ScriptedModel
 from tests.support.stack import Stack
 from tests.support.vault import attach, capture, download, save, settled
+from tests.support.waiting import eventually
+from tests.tools.chats import ToolChat
+from tests.tools.servers import Ledger
 
 
 def answers(api, chat):
@@ -20,7 +23,7 @@ def answers(api, chat):
 
 @pytest.fixture(scope="module")
 def backup(tmp_path_factory):
-    """Taken while one turn was open."""
+    """Taken while one turn was open, and another was waiting for an approval."""
     folder = tmp_path_factory.mktemp("backup")
     with ScriptedModel() as model:
         with Stack(folder) as stack:
@@ -29,6 +32,11 @@ def backup(tmp_path_factory):
             attachment = attach(api, save(api), b"attached bytes")
             settled(api, capture(api))
             finished, open_chat = ChatClient.create(api), ChatClient.create(api)
+            ledger = Ledger(folder)
+            asking = ToolChat(api, ledger.server())
+            model.queue(Call("_pay", {"note": "rent"}))
+            asking.start()
+            (approval,) = eventually(asking.approvals)
             model.queue("x" * 300_000, Reply("Half", gate := Gate(), " and the rest"))
             finished.say("Hello")
             open_run = open_chat.start("Hello")
@@ -54,6 +62,11 @@ def test_a_restore_gives_the_same_answers_and_repeats_nothing(backup, tmp_path):
         api = stack.client("keeper")
         run = backup.open_chat.through(api).ended(backup.open_run)
         assert run["status"] == "failed" and "restored" in run["error"]
+        # It may have been approved and run since the backup, so it must not be asked again.
+        approval = f"/approvals/{backup.approval['id']}"
+        eventually(lambda: ok(api.get(approval))["status"] == "withdrawn")
+        assert api.post(approval, json={"decision": "approve"}).status_code == 409
+        assert backup.ledger.calls == []
         assert answers(api, backup.finished) == backup.expected
         assert download(api, backup.attachment).content == b"attached bytes"
         assert len(ok(api.get("/status"))["partitions"]) == 3
@@ -76,7 +89,7 @@ def test_without_the_key_only_the_secrets_are_lost(backup, tmp_path):
 def test_a_backup_is_private_and_holds_no_key(backup):
     with zipfile.ZipFile(backup.file) as file:
         everything = b"".join(map(file.read, file.namelist()))
-        assert json.loads(file.read("manifest.json"))["secrets"] == 1
+        assert json.loads(file.read("manifest.json"))["secrets"] == 2
     assert backup.model.api_key.encode() not in everything
     assert backup.key.read_bytes() not in everything
     assert backup.file.stat().st_mode & 0o077 == 0

@@ -9,6 +9,9 @@ from mcp.server import MCPServer
 from mcp.server.mcpserver import Context
 from starlette.responses import Response
 
+HALF = "<half>"
+"""Leaves the server as a lone surrogate, which the SDK itself would not send."""
+
 
 def build_app(token):
     server = MCPServer("sdk")
@@ -30,7 +33,13 @@ def build_app(token):
             given = dict(scope["headers"]).get(b"authorization", b"") + scope["query_string"]
             if token.encode() not in given:
                 return await Response(status_code=401)(scope, receive, send)
-        return await app(scope, receive, send)
+
+        async def garbling(message):
+            if body := message.get("body"):
+                message["body"] = body.replace(HALF.encode(), rb"\ud83d")
+            await send(message)
+
+        return await app(scope, receive, garbling)
 
     return guarded
 

@@ -10,7 +10,7 @@ import pytest
 from services.tools.faults import CallLost, CallRefused, NotDelivered
 from services.tools.outcomes import outcome_of
 from tests.support.waiting import eventually_async
-from tests.tools.sdk_server import sdk_server
+from tests.tools.sdk_server import HALF, sdk_server
 from tests.tools.servers import KEY, is_gone
 
 
@@ -52,6 +52,14 @@ async def test_the_reference_server_on_each_transport(connect, everything):
         async with asyncio.timeout(0.1):
             await server.call("trigger-long-running-operation", {"duration": 60, "steps": 1})
     assert "is 3" in (await outcome(server, "get-sum", a=1, b=2)).content
+
+
+async def test_half_an_emoji_over_http_costs_one_character(connect):
+    async with sdk_server(KEY) as url:
+        server = connect(url=url, query=KEY)
+        echoed = await outcome(server, "echo", text=f"{HALF} \\ud83d 🔥", times=20)
+        assert echoed.content == "\ufffd \\ud83d 🔥" * 20
+        server.close()
 
 
 async def test_every_page_is_listed_and_a_change_is_noticed(connect, ledger):

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.support.chats import ok
 from tests.support.scripted_model import Call, Reply
 from tests.support.waiting import eventually
 from tests.tools.chats import ToolChat
@@ -71,8 +72,7 @@ def test_huge_and_unstorable_results_are_tamed(api, model, ledger):
     chat.turn()
     huge, nul, half_a_pair = chat.results
     assert huge["content"].endswith("[4,950,000 more characters were cut]")
-    assert nul["content"] == "a\ufffdb"
-    assert "undecodable text" in half_a_pair["content"]
+    assert nul["content"] == half_a_pair["content"] == "a\ufffdb"
 
 
 def test_a_broken_server_costs_its_tools_and_a_warning(api, model, ledger):
@@ -128,3 +128,17 @@ def test_built_in_tools_act_for_the_chats_owner_alone(api, other_api, model):
     theirs.turn()
     assert "heron" in mine.results[-1]["content"]
     assert theirs.errors == ["NOT_FOUND", "UNKNOWN_TOOL"]
+
+
+def test_the_preview_counts_a_servers_tools_only_when_it_may_ask(api, model, ledger):
+    chat = ToolChat(api, ledger.server(), built_in=["read_note"])
+    path = f"{chat.path}/prompt-preview"
+    quick = ok(api.get(path, params={"draft": "Go on."}))
+    assert (quick["parts"][-1]["reason"], ledger.pids) == ("Tools on offer: 1.", [])
+
+    full = ok(api.get(path, params={"draft": "Go on.", "askServers": True}))
+    chat.turn()
+    (request,) = ok(api.get(f"{chat.path}/runs/{chat.run['id']}/requests"))
+    assert full["messages"] == model.requests[0].messages
+    assert full["parts"][-1] == request["parts"][-1]
+    assert full["tokens"] > quick["tokens"]

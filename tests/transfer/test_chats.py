@@ -5,6 +5,7 @@ import json
 import pytest
 
 from tests.support import sillytavern as st
+from tests.support.chats import ChatClient, ok
 from tests.support.refusals import refusal
 
 INFO = {"send_date": "2025-03-01T10:00:00.000Z", "extra": {}}
@@ -60,6 +61,21 @@ def test_an_imported_chat_goes_on_and_exports_what_followed(api, upload, model):
     *_, thanks, tea = lines(api.get(f"/chats/{id}/export").content)
     assert (thanks["name"], thanks["is_user"], thanks["mes"]) == ("Sam", True, "Thanks.")
     assert (tea["name"], tea["is_user"], tea["mes"]) == ("Mira", False, "Tea?")
+
+
+def test_any_branch_is_exported_with_the_chats_book(api, upload):
+    chat = ChatClient(api, upload(CHAT)["id"])
+    old = chat.get("/messages")[1]["id"]
+    ok(chat.patch(f"/messages/{old}", content="A thief."))
+    ok(chat.patch(lorebookId=upload(st.world())["id"]))
+
+    header, *active = lines(api.get(f"{chat.path}/export").content)
+    _, *other = lines(api.get(f"{chat.path}/export", params={"messageId": old}).content)
+    assert header["chat_metadata"]["world_info"] == "Coast"
+    assert [line["mes"] for line in active] == ["Who knocks?", "A thief."]
+    assert [line["mes"] for line in other] == [line["mes"] for line in lines(CHAT)[1:]]
+    assert (other[1]["swipes"], other[1]["swipe_id"]) == (["A traveller.", "A thief."], 0)
+    assert refusal(api.get(f"{chat.path}/export?messageId=x")) == (404, "MESSAGE_NOT_FOUND")
 
 
 def test_a_chat_without_its_character_gets_an_empty_one(api, upload):

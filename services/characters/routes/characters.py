@@ -91,11 +91,7 @@ async def get_avatar(call: Call, character_id: str) -> Response:
     """The picture that was uploaded, or that came with the card."""
     avatar = await _require_avatar(call, character_id)
     etag = f'"{avatar.blob.rpartition("/")[2]}"'
-    headers = {
-        "ETag": etag,
-        "Cache-Control": "private, no-cache",
-        "X-Content-Type-Options": "nosniff",
-    }
+    headers = {"ETag": etag, "Cache-Control": "private, no-cache"}
     if etag in call.request.headers.get("if-none-match", ""):
         return Response(None, 304, headers)
     return Response(await call.blobs.get(avatar.blob), 200, headers, avatar.media_type)

@@ -11,7 +11,7 @@ from projections.lorebooks import find_lorebook
 from projections.mcp_servers import enabled_servers
 from projections.personas import find_persona
 from schemas.characters.character import CharacterFields
-from schemas.chat.messages import StoredMessage, parse_arguments
+from schemas.chat.messages import StoredMessage, calls_as_json
 from schemas.chat.settings import HistoryConfig, ModelChoices, ModelConfig
 from schemas.llm import ModelMessage
 from schemas.problems import NotFound
@@ -24,6 +24,7 @@ from schemas.prompts import (
     PreviewServer,
     PromptPreview,
 )
+from schemas.tools import ToolOffer
 from services.chat.prompt.archive import past_requests
 from services.chat.prompt.builder import prepare_prompt
 from services.chat.prompt.gathering import gather_inputs
@@ -34,6 +35,7 @@ from services.chat.prompt.scene import opening_scene
 from services.chat.prompt.shelf import load_book
 from shared.http.call import Call
 from shared.http.routes import Routes
+from shared.tools import offer_tools
 
 routes = Routes("Prompts")
 _NO_CHARACTER = CharacterFields(name="Character")
@@ -43,15 +45,25 @@ _NO_CHARACTER = CharacterFields(name="Character")
 async def preview_prompt(call: Call, chat_id: str, query: PreviewQuery) -> PromptPreview:
     """Show the prompt for the chat as it stands, with each part's source and what was left out.
 
-    It changes nothing and contacts no MCP server, so tool definitions are not counted.
+    It stores nothing. The tools of MCP servers are counted only with `askServers`.
     """
     reader = await call.read()
     inputs = await gather_inputs(reader, chat_id)
     if query.draft.strip():
         inputs = _with_draft(inputs, query.draft)
-    turn = Turn(seed=f"{chat_id}/{inputs.length}", now=datetime.now(UTC), model=inputs.config.model)
+    cast, config, offer = inputs.cast, inputs.config, ToolOffer()
+    if config.max_tool_iterations:
+        asked = cast.server_ids if query.ask_servers else ()
+        offer = await offer_tools(call, asked, cast.built_in_tools)
+    turn = Turn(
+        seed=f"{chat_id}/{inputs.length}",
+        now=datetime.now(UTC),
+        model=config.model,
+        tools=offer.definitions,
+        rounds_left=config.max_tool_iterations,
+    )
     prompt = await prepare_prompt(inputs, turn)
-    servers = await enabled_servers(reader, inputs.cast.server_ids)
+    servers = await enabled_servers(reader, cast.server_ids)
     return PromptPreview(
         messages=[_shown(message) for message in prompt.request.messages],
         tools=[PreviewServer(server_id=each.id, server_name=each.config.name) for each in servers],
@@ -59,7 +71,7 @@ async def preview_prompt(call: Call, chat_id: str, query: PreviewQuery) -> Promp
         left_out=(*prompt.dropped, *prompt.lore.left_out()),
         tokens=prompt.tokens,
         budget=inputs.budget,
-        warnings=prompt.warnings,
+        warnings=(*offer.warnings, *prompt.warnings),
     )
 
 
@@ -116,14 +128,10 @@ def _with_draft(inputs: PromptInputs, text: str) -> PromptInputs:
 
 
 def _shown(message: ModelMessage) -> PreviewMessage:
-    calls = [
-        {"id": call.id, "name": call.name, "arguments": parse_arguments(call.arguments)}
-        for call in message.tool_calls
-    ]
     return PreviewMessage(
         role=message.role,
         content=message.content,
         name=message.name,
-        tool_calls=calls or None,
+        tool_calls=calls_as_json(message.tool_calls) or None,
         tool_call_id=message.tool_call_id,
     )

@@ -8,7 +8,7 @@ from schemas.chat.messages import StoredMessage
 from schemas.chat.runs import Failure
 from schemas.chat.settings import ModelConfig
 from schemas.connections import CONFIGURED_ID
-from schemas.llm import Dialect, ModelReply, Sent, ToolDefinition
+from schemas.llm import Dialect, ModelReply, Sent
 from schemas.problems import Problem, Unavailable
 from schemas.tools import ToolOffer
 from services.chat.connection import connected
@@ -89,12 +89,7 @@ class ModelCaller:
             self._offer = await offer_tools(
                 scope, inputs.cast.server_ids, inputs.cast.built_in_tools
             )
-        tools = tuple(
-            ToolDefinition(
-                name=tool.name, description=tool.description, parameters=tool.input_schema
-            )
-            for tool in self._offer.tools
-        )
+        tools = self._offer.definitions
         turn = Turn(
             seed=run.id,
             now=run.started_at,

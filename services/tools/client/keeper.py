@@ -7,6 +7,7 @@ not enough to end it: a busy or careless one never notices.
 """
 
 import os
+import re
 import select
 import signal
 import subprocess
@@ -17,6 +18,13 @@ from contextlib import suppress
 from typing import IO
 
 GRACE_SECONDS = 1.0
+
+_ESCAPE = re.compile(rb"\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|(?P<half>\\ud[89a-f]\w\w)", re.IGNORECASE)
+
+
+def mend_escapes(json: bytes) -> bytes:
+    """A server that cuts a text short may leave half an emoji, for which the SDK refuses it all."""
+    return _ESCAPE.sub(lambda found: rb"\ufffd" if found["half"] else found[0], json)
 
 
 def keep(max_message_bytes: int, command: list[str]) -> None:
@@ -34,7 +42,7 @@ def keep(max_message_bytes: int, command: list[str]) -> None:
                 if len(line) == max_message_bytes:
                     report(f"A message was larger than {max_message_bytes:,} bytes.")
                     break
-                sys.stdout.buffer.write(line)
+                sys.stdout.buffer.write(mend_escapes(line))
                 sys.stdout.buffer.flush()
 
     def stop_after(wait: Callable[..., object], *arguments: object) -> None:

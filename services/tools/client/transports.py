@@ -14,10 +14,10 @@ from mcp.client._transport import TransportStreams
 from mcp.client.streamable_http import streamable_http_client
 
 from schemas.tools import ServerConfig, ServerSecrets
+from services.tools.client import keeper
 from shared.addresses import public_addresses
 
 MAX_MESSAGE_BYTES = 16_000_000
-_KEEPER = str(Path(__file__).with_name("keeper.py"))
 
 
 class Diagnostics(asyncio.Protocol):
@@ -50,7 +50,7 @@ async def _stdio(
     path = os.pathsep.join([*os.get_exec_path(), str(Path(sys.executable).parent)])
     parameters = StdioServerParameters(
         command=sys.executable,
-        args=["-I", "-S", _KEEPER, str(MAX_MESSAGE_BYTES), *command],
+        args=["-I", "-S", keeper.__file__, str(MAX_MESSAGE_BYTES), *command],
         env={"PATH": path} | env,
         cwd=_working_folder(),
     )
@@ -140,12 +140,18 @@ class _BoundedBody(httpx2.AsyncByteStream):
         self._body = response.stream
 
     async def __aiter__(self) -> AsyncIterator[bytes]:
-        size = 0
+        """In whole lines, so that no escape is parted."""
+        size, held = 0, bytearray()
         async for chunk in self._body:
             size += len(chunk)
             if size > MAX_MESSAGE_BYTES:
                 raise httpx2.ReadError(f"A message was larger than {MAX_MESSAGE_BYTES:,} bytes")
-            yield chunk
+            held += chunk
+            if end := max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) + 1:
+                end += len(held) - len(chunk)
+                yield keeper.mend_escapes(bytes(held[:end]))
+                del held[:end]
+        yield keeper.mend_escapes(bytes(held))
 
     async def aclose(self) -> None:
         await self._body.aclose()

@@ -16,6 +16,7 @@ from schemas.problems import NotFound
 from schemas.vault.api import Item
 from services.transfer.notes.document import ATTACHMENTS_FOLDER, FileRef
 from shared.http.call import Call
+from shared.http.downloads import file_headers
 from shared.http.routes import Routes
 from shared.readmodels.reads import Reader
 
@@ -73,7 +74,7 @@ async def export_items(call: Call) -> StreamingResponse:
     """Every item that was not discarded, as Markdown with front matter, and its attachments."""
     reader = await call.read()
     first = await kept_items(reader, "", _BATCH)  # Before the status is sent, so it can be 503.
-    headers = {"Content-Disposition": 'attachment; filename="hearthlog-notes.zip"'}
+    headers = file_headers("hearthlog-notes.zip")
     return StreamingResponse(_chunks(call, reader, first), 200, headers, "application/zip")
 
 

@@ -1,4 +1,4 @@
-"""Writes a chat's active path as a chat file. A message's siblings become its swipes."""
+"""Writes one branch of a chat as a chat file. A message's siblings become its swipes."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -22,20 +22,23 @@ class Transcript:
     character_name: str
     messages: Sequence[StoredMessage]
     head_id: str | None
+    book_name: str | None = None
 
 
 def write_chat(chat: Transcript) -> bytes:
-    path = _active_path(chat)
+    path = _path(chat)
     memory = next((message.memory for message in reversed(path) if message.memory), None)
     header = chat.header or {"user_name": chat.user_name, "character_name": chat.character_name}
     original = object_at(header, "chat_metadata")
     metadata = write_metadata(original, chat.note, memory.variables if memory else {})
+    if chat.book_name:
+        metadata["world_info"] = chat.book_name
     lines = [header | {"chat_metadata": metadata}, *_lines(chat, path)]
     # No line break at the end: SillyTavern reads an empty last line as a damaged message.
     return b"\n".join(map(msgspec.json.encode, lines))
 
 
-def _active_path(chat: Transcript) -> list[StoredMessage]:
+def _path(chat: Transcript) -> list[StoredMessage]:
     by_id: dict[str | None, StoredMessage] = {message.id: message for message in chat.messages}
     path: list[StoredMessage] = []
     message = by_id.get(chat.head_id)

@@ -3,7 +3,6 @@
 import hashlib
 import time
 from datetime import datetime
-from urllib.parse import quote
 
 from starlette.responses import Response
 
@@ -14,6 +13,7 @@ from services.vault.settings import settings_of
 from services.vault.uploads.decider import ALLOWED_TYPES, UPLOAD, Begun, begun
 from services.vault.uploads.problems import FileProblem, UploadNotFound, VerificationFailed
 from shared.http.call import Call, User
+from shared.http.downloads import file_headers
 from shared.http.routes import Routes
 
 routes = Routes("Files")
@@ -68,10 +68,7 @@ async def get_file(call: Call, owner_id: str, upload_id: str, query: SignedQuery
     file = attached.file
     is_known = file.mime_type in ALLOWED_TYPES
     disposition = "inline" if query.preview and is_known else "attachment"
-    headers = {
-        "Content-Disposition": f"{disposition}; {_filename_parameters(file.filename)}",
-        "Cache-Control": "private, no-store",
-    }
+    headers = file_headers(file.filename, disposition) | {"Cache-Control": "private, no-store"}
     if file.mime_type != "application/pdf":  # Browsers show no PDF in a sandbox.
         headers["Content-Security-Policy"] = "sandbox"
     media_type = file.mime_type if is_known else "application/octet-stream"
@@ -89,8 +86,3 @@ def _admit(call: Call, method: str, owner: str, upload_id: str, query: SignedQue
     if query.expires < time.time():
         raise FileProblem(410, "URL_EXPIRED", "The URL has expired. Ask for a new one.")
     return Call(call.runtime, call.request, User(owner, is_admin=False))
-
-
-def _filename_parameters(filename: str) -> str:
-    plain = "".join(c if " " <= c <= "~" and c not in '"\\/%' else "_" for c in filename)
-    return f"filename=\"{plain}\"; filename*=UTF-8''{quote(filename, safe='')}"
