@@ -29,7 +29,7 @@ def register(context: ExtensionContext) -> None:
     context.add_answer("tools", CallBuiltInTool, call_built_in_tool)
     context.add_worker(
         Worker(
-            name="tool-step",
+            name="call-tools",
             role="tools",
             events=RoundReady,
             step=run_round,

@@ -26,9 +26,9 @@ def test_one_trace_follows_a_turn_across_three_processes(
         chain.insert(0, by_id[chain[0].parent])
     assert [(span.name, span.attributes["process.pid"]) for span in chain] == [
         ("POST /api/v1/chats/{chat_id}/turns", pids["gateway"]),
-        ("process chat-model", pids["llm"]),
-        ("process tool-step", pids["tools"]),
-        ("process chat-model", pids["llm"]),
+        ("process write-reply", pids["llm"]),
+        ("process call-tools", pids["tools"]),
+        ("process write-reply", pids["llm"]),
         ("chat scripted", pids["llm"]),
     ]
     (tool,) = (span for span in spans if span.name == "execute_tool get_current_time")

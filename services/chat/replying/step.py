@@ -19,7 +19,7 @@ Waking = TurnStarted | ToolRoundClosed
 
 def model_worker(concurrency: int) -> Worker:
     return Worker(
-        name="chat-model",
+        name="write-reply",
         role="llm",
         events=Waking,
         step=_reply,
