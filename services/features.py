@@ -1,38 +1,32 @@
 """The built-in features, and the factory that registers them."""
 
-from importlib import import_module
-
+from services import (
+    accounts,
+    characters,
+    chat,
+    connections,
+    console,
+    gateway,
+    operations,
+    sandbox,
+    search,
+    telemetry,
+    tools,
+    transfer,
+    vault,
+)
 from shared.extensions import ExtensionContext
 
 # In the order in which their projections see each event.
-FEATURES = (
-    "accounts",
-    "connections",
-    "tools",
-    "characters",
-    "chat",
-    "vault",
-    "search",
-    "transfer",
-    "sandbox",
-    "telemetry",
-    "console",
-)
+FEATURES = (accounts, connections, tools, characters, chat, vault, search, transfer, sandbox)
 
 
 def load_extensions() -> ExtensionContext:
     context = ExtensionContext()
-    for name in FEATURES:
-        try:
-            feature = import_module(f"services.{name}")
-        except ModuleNotFoundError as error:
-            if error.name != f"services.{name}":
-                raise
-            continue
-        if hasattr(feature, "register"):
-            feature.register(context)
+    for feature in (*FEATURES, telemetry, console):
+        feature.register(context)
     context.load_plugins()
     # Operations must know every tombstone, and the gateway serves once all else is open.
-    for name in ("operations", "gateway"):
-        import_module(f"services.{name}").register(context)
+    operations.register(context)
+    gateway.register(context)
     return context
