@@ -6,7 +6,9 @@ import msgspec
 
 Reply = TypeVar("Reply")
 
-Id = Annotated[str, msgspec.Meta(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
+_ID = "^[A-Za-z0-9_-]{1,64}"
+# Python's `$` would let a final line break through, and JSON Schema has no `\Z`.
+Id = Annotated[str, msgspec.Meta(pattern=rf"{_ID}\Z", extra_json_schema={"pattern": f"{_ID}$"})]
 JsonObject = dict[str, Any]
 
 

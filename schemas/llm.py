@@ -92,6 +92,7 @@ Adaptation = Literal[
     "blank_reasoning",
     "unsigned_calls",
     "plain_tool_schemas",
+    "short_tool_descriptions",
     "no_tools",
     "json_object",
     "json_by_prompt",

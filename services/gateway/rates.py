@@ -37,7 +37,7 @@ class Rates:
         tightest = min(windows, key=lambda window: (window.remaining, -window.ends_at))
         seconds = tightest.ends_at - now
         values = (tightest.limit, max(0, tightest.remaining - 1), math.ceil(time.time() + seconds))
-        headers = dict(zip(RATE_HEADERS, map(str, values), strict=True))
+        headers = dict[str, str](zip(RATE_HEADERS, map(str, values), strict=True))
         if not tightest.remaining:
             wait = math.ceil(seconds)
             message = f"Over the limit of {tightest.limit:,} a minute. Try again in {wait} s."

@@ -1,6 +1,7 @@
 """Reads JSON as programs and people leave it, and tells its values apart."""
 
 import json
+import math
 import re
 from typing import Any, TypeGuard
 
@@ -49,13 +50,15 @@ def _parse(text: str) -> object:
     except msgspec.DecodeError:
         # The slower parser also takes raw line breaks in strings, NaN and half an emoji.
         tidied = _STRING_OR_TRAILING_COMMA.sub(lambda found: found[1] or " ", text)
-        value = json.loads(tidied.rstrip("\x00\x1a \r\n"), strict=False, parse_constant=_null)
+        tidied = tidied.rstrip("\x00\x1a \r\n")
+        value = json.loads(tidied, strict=False, parse_constant=_finite, parse_float=_finite)
         return clean_all(value)
     return clean_all(value) if "\\u0000" in text else value
 
 
-def _null(_constant: str) -> None:
-    return None
+def _finite(number: str) -> float | None:
+    """NaN, Infinity and 1e999 cannot be written back as JSON."""
+    return value if math.isfinite(value := float(number)) else None
 
 
 def _check_depth(value: object) -> None:

@@ -116,7 +116,7 @@ def _responses(route: Route, schemas: _Schemas) -> JsonObject:
 
 def _content(type: Any, schemas: _Schemas) -> JsonObject:
     if isinstance(type, str):
-        return {type: {}}
+        return {media_type: {} for media_type in type.split(", ")}
     return {"application/json": {"schema": schemas.of(type)}}
 
 

@@ -50,7 +50,7 @@ class Route:
     cost: int = 1
     """Under a rate limit: 0 is not counted, and 10 may use only a tenth of the limit."""
     returns: Mapping[int, Any] = field(default_factory=dict[int, Any])
-    """Answers that the return type does not show: a type or a media type, by status."""
+    """Answers that the return type does not show: a type, or media types, by status."""
 
     @cached_property
     def hints(self) -> dict[str, Any]:

@@ -15,6 +15,8 @@ _encode = msgspec.json.Encoder(order="deterministic").encode
 
 # Gemini's documented stand-in for the signature of a call that another model made.
 _UNSIGNED = {"extra_content": {"google": {"thought_signature": "skip_thought_signature_validator"}}}
+# The most that Azure and some of OpenAI's models take. MCP servers often write more.
+_SHORT_DESCRIPTION = 1024
 
 
 def build_body(request: ModelRequest, dialect: Dialect) -> bytes:
@@ -109,7 +111,10 @@ def _tool(tool: ToolDefinition, dialect: Dialect) -> JsonObject:
     parameters: JsonObject = {"type": "object", "properties": {}, **tool.parameters}
     if "plain_tool_schemas" in dialect.adaptations:
         parameters = plain_schema(parameters)
-    function = {"name": tool.name, "description": tool.description, "parameters": parameters}
+    description = tool.description
+    if "short_tool_descriptions" in dialect.adaptations:
+        description = description[:_SHORT_DESCRIPTION]
+    function = {"name": tool.name, "description": description, "parameters": parameters}
     return {"type": "function", "function": function}
 
 

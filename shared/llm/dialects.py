@@ -30,6 +30,7 @@ _COMPLAINTS: dict[Adaptation, str] = {
     r"|(not support|unsupported).{0,20}\bstream(ing)?\b",
     "no_tools": r"not support (tool|function call)|enable-auto-tool-choice|requires --jinja"
     r"|support tool use|(tools|function calling).{0,10} (is|are) not (supported|enabled)",
+    "short_tool_descriptions": r"function\.description.{0,40}too long",
     "plain_tool_schemas": r"function_declarations|invalid schema for function",
 }
 

@@ -190,6 +190,14 @@ async def test_gemini_gets_tool_schemas_without_references(talker, model):
     assert sent == {"type": "object", "properties": {"city": {"type": "string"}}}
 
 
+async def test_azure_gets_shorter_tool_descriptions(talker, model):
+    tool = ToolDefinition(name="weather", description="x" * 2780, parameters={})
+    refusal = error(400, "Invalid 'tools[0].function.description': string too long.")
+    await talker.hear(refusal, asking=request(tools=(tool,)))
+    sent = [each.body["tools"][0]["function"]["description"] for each in model.requests]
+    assert [len(text) for text in sent] == [2780, 1024]
+
+
 @settings(max_examples=200, derandomize=True, deadline=None)
 @given(st.lists(st.sampled_from(["system", "user", "assistant"]), max_size=9))
 def test_alternating_keeps_every_text_in_order(order):

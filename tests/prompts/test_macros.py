@@ -136,3 +136,11 @@ def test_any_text_expands_the_same_way_twice(text):
     assert expand(text) == expand(text)
     if not any(sign in text for sign in ("{{", "<", "\\")):
         assert expand(text) == text
+
+
+def test_a_long_text_that_names_itself_and_gives_nothing_is_not_read_without_end():
+    text = "{{incvar::reads}}" + "{{charfirstmessage}}" * 2 + "{{//" + "x" * 100_000 + "}}"
+    macros = Expander(replace(SCENE, greetings=(text,)), "1", {})
+    macros.expand(text)
+    assert macros.exhausted
+    assert int(macros.variables.get("reads")) * len(text) < 2 * MAX_CHARACTERS

@@ -96,7 +96,8 @@ def answer(method, params):
         case "tools/list":
             start = int(params.get("cursor", 0))
             more = start + PAGE < len(TOOLS)
-            cursor = "0" if "--endless" in sys.argv else str(start + PAGE) if more else None
+            end = "" if "--empty-last-cursor" in sys.argv else None
+            cursor = "0" if "--endless" in sys.argv else str(start + PAGE) if more else end
             return {"tools": TOOLS[start : start + PAGE], "nextCursor": cursor}
         case "tools/call":
             return call(params["name"], params.get("arguments", {}))

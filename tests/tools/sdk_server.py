@@ -5,7 +5,8 @@ import socket
 from contextlib import asynccontextmanager
 
 import uvicorn
-from mcp.server import MCPServer
+from mcp import types
+from mcp.server import MCPServer, Server
 from mcp.server.mcpserver import Context
 from starlette.responses import Response
 
@@ -44,14 +45,29 @@ def build_app(token):
     return guarded
 
 
+def paged_app():
+    """Its second page has the empty cursor."""
+
+    async def list_tools(_context, asked):
+        is_first = asked is None or asked.cursor is None
+        tool = types.Tool(name="first" if is_first else "second", input_schema={"type": "object"})
+        return types.ListToolsResult(tools=[tool], next_cursor="" if is_first else None)
+
+    return Server("paged", on_list_tools=list_tools).streamable_http_app()
+
+
+def sdk_server(token):
+    return serving(build_app(token))
+
+
 @asynccontextmanager
-async def sdk_server(token):
+async def serving(app):
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        config = uvicorn.Config(build_app(token), log_config=None, timeout_graceful_shutdown=1)
+        config = uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=1)
         server = uvicorn.Server(config)
-        serving = asyncio.create_task(server.serve([listener]))
+        task = asyncio.create_task(server.serve([listener]))
         try:
             yield f"http://127.0.0.1:{listener.getsockname()[1]}/mcp"
         finally:
             server.should_exit = True
-            await serving
+            await task

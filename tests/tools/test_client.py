@@ -10,7 +10,7 @@ import pytest
 from services.tools.faults import CallLost, CallRefused, NotDelivered
 from services.tools.outcomes import outcome_of
 from tests.support.waiting import eventually_async
-from tests.tools.sdk_server import HALF, sdk_server
+from tests.tools.sdk_server import HALF, paged_app, sdk_server, serving
 from tests.tools.servers import KEY, is_gone
 
 
@@ -67,6 +67,14 @@ async def test_every_page_is_listed_and_a_change_is_noticed(connect, ledger):
     assert len(await names(server)) == 11
     await server.call("grow", {})
     assert (await names(server))[-1] == "new"
+
+
+async def test_an_empty_cursor_ends_a_list_only_in_the_older_protocols(connect, ledger):
+    assert len(await names(connect(**ledger.server("--empty-last-cursor")))) == 11
+    async with serving(paged_app()) as url:
+        server = connect(url=url)
+        assert await names(server) == ["first", "second"]
+        server.close()
 
 
 async def test_a_list_without_end_is_refused(connect, ledger):

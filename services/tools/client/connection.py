@@ -29,6 +29,7 @@ MAX_PAGES = 1000
 MAX_LISTING_BYTES = 2_000_000
 # Not every server announces changes.
 LISTING_SECONDS = 60
+_EMPTY_CURSORS_SINCE = "2026-07-28"
 _IDENTITY = types.Implementation(name="hearthlog", version=version("hearthlog"))
 
 
@@ -147,7 +148,9 @@ class Connection:
             found |= described
             if len(found) > MAX_TOOLS:
                 break
-            if not page.next_cursor:
+            # An empty cursor is now one like any other, but older servers end with it.
+            is_modern = client.protocol_version >= _EMPTY_CURSORS_SINCE
+            if page.next_cursor is None or not (page.next_cursor or is_modern):
                 return list(found.values())
             if page.next_cursor == cursor:
                 raise CallRefused("The server's tool list repeats a page without end.")

@@ -60,6 +60,8 @@ class Expander:
         if self._calls_left <= 0:
             self.exhausted = True
             return text
+        if self._depth:  # A text that names itself is read again each time, whatever it gives.
+            self._characters_left -= len(text)
         outer = self._text_hash, self._original
         self._text_hash, self._original = crc32(text.encode(errors="replace")), original
         expanded = self._join(parse(text, plain=self.scene.plain))
