@@ -37,12 +37,16 @@ class _Reply(msgspec.Struct):
     problem: tuple[int, str, str, JsonObject | None] | None = None
 
 
-async def ask(runtime: "Runtime", owner: str, request: Request[T], timeout: float) -> T:
+async def ask(
+    runtime: "Runtime", owner: str, request: Request[T], timeout: float, repeat: bool
+) -> T:
     name = type(request).__name__
     role = runtime.context.answers[name].role
     question = _Question(owner, current_cause.get(), timeout, msgspec.Raw(to_json(request)))
     try:
-        message = await runtime.broker.request(f"ask.{name}", to_json(question), timeout=timeout)
+        message = await runtime.broker.request(
+            f"ask.{name}", to_json(question), timeout=timeout, repeat=repeat
+        )
     except NobodyListening:
         raise Unavailable(f"No process of the {role} role is running.") from None
     except NoAnswer:

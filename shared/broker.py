@@ -104,8 +104,11 @@ class Broker:
         body: bytes = b"",
         headers: Headers | None = None,
         timeout: float = REQUEST_SECONDS,
+        *,
+        repeat: bool = False,
     ) -> Message:
-        return (await self.gather(subject, body, lambda _: True, headers, timeout))[0]
+        """`repeat` sends it every few seconds until an answer comes, in case its taker has died."""
+        return (await self.gather(subject, body, lambda _: True, headers, timeout, repeat))[0]
 
     async def gather(
         self,
@@ -114,6 +117,7 @@ class Broker:
         is_last: Callable[[Message], bool],
         headers: Headers | None = None,
         timeout: float = REQUEST_SECONDS,
+        repeat: bool = False,
     ) -> list[Message]:
         """Send one request and collect its replies, up to the one that `is_last` accepts."""
         replies: list[Message] = []
@@ -126,6 +130,8 @@ class Broker:
 
         with self._expecting(collect, done, timeout) as inbox:
             await self.publish(subject, body, headers, inbox)
+            while repeat and not (await asyncio.wait([done], timeout=REQUEST_SECONDS))[0]:
+                await self.publish(subject, body, headers, inbox)
             await done
         if status_of(replies[-1]) == "503":
             raise NobodyListening("NATS has no one to answer the request.")

@@ -6,6 +6,7 @@ from contextlib import AsyncExitStack
 
 import structlog
 
+from schemas.problems import Unavailable
 from shared.asking import answering
 from shared.extensions import Task
 from shared.readmodels.projector import Projector
@@ -38,9 +39,12 @@ async def _project(runtime: Runtime) -> None:
 
 
 async def _keep_running(runtime: Runtime, task: Task) -> None:
+    name = getattr(task.run, "__name__", None)
     while True:
         try:
             return await task.run(runtime)
+        except Unavailable as error:
+            logger.warning("task_waiting", task=name, reason=error.message)
         except Exception:
-            logger.exception("task_failed", task=getattr(task.run, "__name__", None))
+            logger.exception("task_failed", task=name)
         await asyncio.sleep(1)

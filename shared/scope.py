@@ -50,9 +50,11 @@ class Scope:
             self._position = await runtime.heads.of(partition)
         return Reader(runtime.database, runtime.checkpoints, self.owner, partition, self._position)
 
-    async def ask(self, request: Request[T], timeout: float = 30) -> T:
-        """Put a question to the role that answers it."""
-        return await asking.ask(self.runtime, self.owner, request, timeout)
+    async def ask(self, request: Request[T], timeout: float = 30, *, repeat: bool = False) -> T:
+        """Put a question to the role that answers it. `repeat` suits one that is harmless to
+        answer twice: it is put again every few seconds, in case its process has died.
+        """
+        return await asking.ask(self.runtime, self.owner, request, timeout, repeat)
 
     def get(self, resource: type[T]) -> T:
         return self.runtime.get(resource)

@@ -72,7 +72,7 @@ async def _ask(scope: Scope, request: OfferTools) -> ToolOffer:
         reraise=True,
     )
     try:
-        return await through_a_restart(scope.ask, request, SERVER_WAIT_SECONDS + 2)
+        return await through_a_restart(scope.ask, request, SERVER_WAIT_SECONDS + 2, repeat=True)
     except Problem as problem:
         return ToolOffer(warnings=[f"MCP tools are left out. {problem.message}"])
 

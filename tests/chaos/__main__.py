@@ -11,7 +11,8 @@ import uvloop
 
 from tests.chaos.faults import KINDS, SPARING
 from tests.chaos.launcher import SAFEGUARDS
-from tests.chaos.run import Plan, Run
+from tests.chaos.plan import Plan, plan_without
+from tests.chaos.run import Run
 
 
 @click.command(context_settings={"show_default": True})
@@ -23,12 +24,14 @@ from tests.chaos.run import Plan, Run
 @click.option("--only", type=click.Choice(list(KINDS)), multiple=True, help="Just these faults.")
 @click.option("--clients", type=click.IntRange(1, 256), default=12)
 @click.option("--without", type=click.Choice(list(SAFEGUARDS)), help="Break this safeguard.")
-def chaos(seed, soak, only, **options):
+def chaos(seed, soak, only, without, **options):
     """Inject faults into a throwaway installation, and check its promises."""
     seed = secrets.randbelow(1_000_000) if seed is None else seed
     if soak:
         options |= {"soak_seconds": soak * 60, "faults": int(soak * 200) + 1, "burst": (1, 1)}
     plan = Plan(seed=seed, kinds=only or (SPARING if soak else tuple(KINDS)), **options)
+    if without:
+        plan = plan_without(without, seed)
     directory = Path(tempfile.mkdtemp(prefix="hearthlog-chaos-"))
     click.echo(f"Seed {seed}, {plan.topology}, in {directory}")
     run = uvloop.run(Run(directory, plan, click.echo).perform())

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from tests.chaos.model import reply_to
 
 TOKEN = re.compile(r"write\d+x")
+BEYOND_REPAIR = re.compile(r"while a turn was running|and then GET|The tool ran \d+ times")
 TURN_ENDINGS = ("TurnCompleted", "TurnFailed", "TurnCanceled")
 # Where the event that stores a write keeps its text.
 _TEXTS = {

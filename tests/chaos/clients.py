@@ -28,8 +28,8 @@ class Client:
     """It shares its chat with others, so that their turns race."""
 
     def __init__(self, api, history, random, chat, plan):
-        self.settled_at = 0.0
-        """When the last operation that has since succeeded began."""
+        self.resumed = None
+        """When and with what it first succeeded after this was cleared."""
         self.doing = "nothing"
         self._api, self._history, self._random = api, history, random
         self._chat, self._plan = chat, plan
@@ -37,12 +37,12 @@ class Client:
     async def run(self, stopping):
         names, weights = zip(*(self._plan.operations or OPERATIONS).items(), strict=True)
         while not stopping.is_set():
-            began, (name,) = time.monotonic(), self._random.choices(names, weights)
+            (name,) = self._random.choices(names, weights)
             write = self._history.begin(name)
             self.doing = f"{name} {write.token}"
             await getattr(self, f"_{name}")(write)
-            if write.outcome == "acknowledged":
-                self.settled_at = began
+            if write.outcome == "acknowledged" and not self.resumed:
+                self.resumed = time.monotonic(), self.doing
             await asyncio.sleep(self._random.uniform(0, 2 * self._plan.think_seconds))
 
     async def _note(self, write):

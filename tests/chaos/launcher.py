@@ -12,12 +12,12 @@ import click
 import msgspec
 
 from deploy.cluster import NODES, cluster_nodes
+from projections import items
 from services.chat.decider import tools
 from services.cli.embedded.nats import EmbeddedNats
 from services.cli.embedded.postgres import EmbeddedPostgres
 from services.cli.installation import run_installation
 from services.cli.options import data_dir_option, port_option
-from shared.readmodels.reads import Checkpoints
 from shared.stream import Stream
 
 
@@ -27,7 +27,14 @@ def without_append_guard():
 
 
 def without_read_wait():
-    Checkpoints.have_reached = lambda *_: True
+    """Only for items, so that the clients can still set up their chats."""
+    item = items.item
+
+    async def hasty(reader, item_id):
+        reader.position = -1
+        return await item(reader, item_id)
+
+    items.item = hasty
 
 
 def without_tool_claim():

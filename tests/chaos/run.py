@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import Counter
-from dataclasses import dataclass
+from contextlib import suppress
 from random import Random
 from statistics import median
 
@@ -11,9 +11,9 @@ import aiohttp
 
 from tests.chaos.api import Api
 from tests.chaos.audit import audit_installation, audit_user
-from tests.chaos.checker import Event, check_log
+from tests.chaos.checker import BEYOND_REPAIR, Event, check_log
 from tests.chaos.clients import Client, create_chat
-from tests.chaos.faults import KINDS, Nemesis, schedule
+from tests.chaos.faults import Nemesis, schedule
 from tests.chaos.history import History
 from tests.chaos.model import IDLE_SECONDS, Model
 from tests.chaos.resources import Resources
@@ -22,29 +22,6 @@ from tests.tools.servers import Ledger
 
 USERS = [f"user-{number}" for number in range(6)]
 STUCK_SECONDS = 90
-
-
-@dataclass(frozen=True, kw_only=True)
-class Plan:
-    seed: int
-    topology: str = "single"
-    faults: int = 20
-    writes: int = 0
-    """The run goes on until this many are acknowledged."""
-    soak_seconds: float = 0
-    """Ends the faults after this long, and checks memory and file handles."""
-    kinds: tuple[str, ...] = tuple(KINDS)
-    roles: tuple[str, ...] = ()
-    burst: tuple[int, int] = (1, 7)
-    longest_seconds: float = 13
-    clients: int = 12
-    think_seconds: float = 0.02
-    operations: dict | None = None
-    scripts: dict | None = None
-    copies: int = 0
-    """Of each role. By default two in a cluster and otherwise one."""
-    without: str | None = None
-    """A safeguard to break. The run then ends at its first violation."""
 
 
 class Run:
@@ -59,8 +36,8 @@ class Run:
     async def perform(self):
         with Model(self._directory / "gates") as self._model:
             settings = self._model.settings | {
-                "AI_IDLE_TIMEOUT": IDLE_SECONDS,
-                "ENRICHMENT_RETRY_DELAY": 0.2,
+                "AI_IDLE_TIMEOUT_SECONDS": IDLE_SECONDS,
+                "ENRICHMENT_RETRY_DELAY_SECONDS": 0.2,
                 "JOBS_ENABLED": self.plan.operations is None,
             }
             async with (
@@ -69,7 +46,9 @@ class Run:
             ):
                 creating = (create_chat(self._api(user), self._ledger) for user in USERS)
                 chats = dict(zip(USERS, await asyncio.gather(*creating), strict=True))
-                if await self._disturb(chats):
+                if self.plan.without:
+                    await self._until_breach(chats)
+                elif await self._disturb(chats):
                     await self._check(chats)
         return self
 
@@ -116,22 +95,23 @@ class Run:
             if (seconds := await self._recovery(clients)) is None:
                 return False
             self._recoveries.append(seconds)
-            self._note(f"recovered in {seconds:.1f} s; {self.history.acknowledged} acknowledged")
-            if time.monotonic() > end or self._has_shown_enough():
+            last = max(client.resumed for client in clients)[1]
+            self._note(
+                f"recovered in {seconds:.1f} s, last {last}; {len(self.history.writes)} sent"
+            )
+            if time.monotonic() > end:
                 return True
         while self.history.acknowledged < plan.writes:
             if await self._recovery(clients) is None:
                 return False
         return True
 
-    def _has_shown_enough(self):
-        paid = Counter(line for line in self._ledger.calls if line.startswith("pay "))
-        return self.plan.without and (self.history.violations or max(paid.values(), default=0) > 1)
-
     async def _recovery(self, clients):
-        """Seconds until every client has finished what it was doing, and one thing more."""
+        """Seconds until every client has seen the end of an acknowledged write."""
         began = time.monotonic()
-        recovered = await self._until(lambda: all(c.settled_at > began for c in clients), clients)
+        for client in clients:
+            client.resumed = None
+        recovered = await self._until(lambda: all(client.resumed for client in clients), clients)
         return time.monotonic() - began if recovered else None
 
     async def _until(self, condition, clients):
@@ -141,6 +121,23 @@ class Run:
         doing = [client.doing for client in clients]
         return self.history.expect(condition(), "P4", f"Stuck. The clients are at {doing}")
 
+    async def _until_breach(self, chats):
+        """Checks while the clients work. Only what no later event could mend is a breach."""
+        disturbing = asyncio.create_task(self._disturb(chats))
+        breaches = []
+        while not (breaches or disturbing.done()):
+            await asyncio.wait([disturbing], timeout=0.5)
+            trial = History(violations=list(self.history.violations))
+            check_log(trial, await self._events(), self._ledger.calls)
+            breaches = [each for each in trial.violations if BEYOND_REPAIR.search(each.detail)]
+        disturbing.cancel()
+        with suppress(asyncio.CancelledError):
+            await disturbing
+        self.history.violations = breaches
+
+    async def _events(self):
+        return [Event(*names, body["data"]) for *names, body in await self._system.read_log()]
+
     async def _check(self, chats):
         history, api = self.history, self._api(USERS[0])
         deadline = time.monotonic() + STUCK_SECONDS
@@ -148,12 +145,10 @@ class Run:
             if not history.expect(time.monotonic() < deadline, "P4", f"Still at work: {busy}"):
                 break
             await asyncio.sleep(0.1)
-        events = [Event(*names, body["data"]) for *names, body in await self._system.read_log()]
+        events = await self._events()
         self.figures["events"] = dict(Counter(event.type for event in events).most_common())
         self.figures["tool runs"] = sum(line.startswith("pay ") for line in self._ledger.calls)
         check_log(history, events, self._ledger.calls)
-        if self.plan.without:
-            return
         for user, chat in chats.items():
             owner = next(event.owner for event in events if chat.endswith(f"/{event.id}"))
             own = [event for event in events if event.owner == owner]

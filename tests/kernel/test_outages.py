@@ -8,9 +8,12 @@ from urllib.parse import urlsplit
 import msgspec
 import pytest
 
+from schemas.base import Request
 from schemas.problems import Unavailable
 from services.cli.ports import free_port
 from shared import broker
+from shared.http.call import Call, User
+from shared.http.routes import Route
 from shared.log.commands import OutcomeUnknown
 from shared.readmodels import sessions
 from shared.stream import Stream
@@ -225,3 +228,32 @@ async def test_a_page_with_a_gap_is_refused(processes, monkeypatch):
     monkeypatch.setattr(runtime.broker, "gather", lossy)
     with pytest.raises(Unavailable, match="lost"):
         await stream.page(">", 0)
+
+
+class Greet(Request[str]):
+    pass
+
+
+async def test_a_repeatable_question_outlives_the_process_that_took_it(processes, monkeypatch):
+    monkeypatch.setattr(broker, "REQUEST_SECONDS", 0.1)
+    taken = []
+
+    async def greet(_scope, request):
+        taken.append(request)
+        return "Hello" if len(taken) > 1 else await asyncio.Future()
+
+    runtime = await processes.start("llm", extend=lambda c: c.add_answer("llm", Greet, greet))
+    assert await runtime.scope("ada").ask(Greet(), repeat=True) == "Hello"
+
+
+async def test_an_outage_after_a_write_says_that_it_may_be_stored(processes):
+    async def handler(call: Call, amount: str) -> None:
+        if int(amount):
+            await call.dispatch(Add(id="a"))
+        raise Unavailable("Postgres is away.")
+
+    runtime, route = await processes.start(), Route("POST", ["/{amount}"], handler, None)
+    for amount, code in (("0", "UNAVAILABLE"), ("1", "OUTCOME_UNKNOWN")):
+        with pytest.raises(Unavailable) as raised:
+            await route.respond(Call(runtime, None, User("ada", False)), {"amount": amount})
+        assert raised.value.code == code
