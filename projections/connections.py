@@ -5,7 +5,6 @@ from typing import Any, assert_never
 
 from schemas.connections import (
     CONFIGURED_ID,
-    MASK,
     Connection,
     ConnectionChanged,
     ConnectionConfig,
@@ -16,6 +15,7 @@ from schemas.connections import (
     ConnectionTested,
     ModelServer,
 )
+from schemas.fields import MASK
 from schemas.llm import Endpoint
 from schemas.problems import Problem
 from shared.llm.settings import ModelSettings

@@ -6,14 +6,12 @@ from typing import Annotated, Literal
 from msgspec import UNSET, Meta, UnsetType
 
 from schemas.base import Command, Event, Request, Shape, Tombstone
+from schemas.fields import Name
 from schemas.problems import NotFound
 
 CONFIGURED_ID = "00000000-0000-4000-8000-000000000001"
 """The provider that the operator configured, which every user sees and nobody can change."""
-MASK = "********"
-"""Stands for a stored key, followed by its connection's id."""
 
-Name = Annotated[str, Meta(pattern=r"\S", max_length=1000, description="Not blank.")]
 BaseUrl = Annotated[str, Meta(max_length=2000, description="Such as https://api.openai.com/v1.")]
 ModelName = Annotated[str, Meta(max_length=1000)]
 ApiKey = Annotated[str, Meta(max_length=16_000, description="Write-only. May be empty.")]

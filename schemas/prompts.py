@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 import msgspec
 
 from schemas.base import JsonObject, Query, Shape
-from schemas.characters.common import Count, Role
+from schemas.characters.stack import Role
+from schemas.fields import Count
 
 SourceKind = Literal[
     "character",

@@ -6,12 +6,11 @@ from typing import Annotated, Literal
 from msgspec import UNSET, Meta, UnsetType, field
 
 from schemas.base import Command, Event, JsonObject, Query, Request, Shape, Tombstone
+from schemas.fields import MASK
 from schemas.llm import ToolDefinition
 from schemas.problems import NotFound, Problem
 
 SERVER_KIND = "mcp_server"
-MASK = "********"
-"""Shown in place of a secret. Sent back, it means "unchanged"."""
 
 ApprovalPolicy = Literal["never", "always", "unsafe"]
 ServerStatus = Literal["unknown", "ok", "error"]

@@ -1,12 +1,20 @@
 """JSON and text that both the log and Postgres accept."""
 
 import re
-from typing import Any, cast
+from typing import Any, TypeGuard, cast
 
 import msgspec
 
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _encode = msgspec.json.Encoder().encode
+
+
+def is_object(value: object) -> TypeGuard[dict[str, Any]]:
+    return isinstance(value, dict)
+
+
+def is_array(value: object) -> TypeGuard[list[Any]]:
+    return isinstance(value, list)
 
 
 def clean(text: str) -> str:

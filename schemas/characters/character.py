@@ -5,10 +5,8 @@ from typing import Annotated
 import msgspec
 
 from schemas.base import Command, Event, JsonObject, Shape, Tombstone
-from schemas.characters.common import Count, Fraction, Name, Role, any_subset_of
-from schemas.characters.stack import StackEntry
-
-Tokens = Annotated[int, msgspec.Meta(gt=0, le=2**31 - 1)]
+from schemas.characters.stack import Role, StackEntry
+from schemas.fields import Count, Fraction, Name, Positive, any_subset_of
 
 
 class DepthPrompt(Shape):
@@ -30,8 +28,8 @@ class Sampling(Shape):
     presence_penalty: float | None = None
     repetition_penalty: float | None = None
     seed: Count | None = None
-    max_output_tokens: Tokens | None = None
-    context_size: Tokens | None = None
+    max_output_tokens: Positive | None = None
+    context_size: Positive | None = None
 
 
 class Templates(Shape):

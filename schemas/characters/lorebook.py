@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from schemas.base import Command, Event, JsonObject, Shape, Tombstone
-from schemas.characters.common import Count, Name, any_subset_of
+from schemas.fields import Count, Name, any_subset_of
 
 MAX_ENTRIES = 100_000
 _PERCENT = msgspec.Meta(ge=0, le=100)

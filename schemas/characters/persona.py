@@ -1,7 +1,7 @@
 """Who the user is in a chat. One aggregate holds an owner's personas and guards the default."""
 
 from schemas.base import Command, Event, Shape
-from schemas.characters.common import Name, any_subset_of
+from schemas.fields import Name, any_subset_of
 
 PERSONAS_ID = "personas"
 

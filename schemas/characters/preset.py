@@ -6,10 +6,9 @@ import msgspec
 from msgspec import UNSET, UnsetType
 
 from schemas.base import Command, Event, Id, JsonObject, Shape, Tombstone
-from schemas.characters.common import Name
+from schemas.fields import Name, Positive
 
 PresetKind = Literal["static_text", "lorebook", "history", "mcp_tools"]
-Limit = Annotated[int, msgspec.Meta(gt=0, le=2**31 - 1)]
 
 
 class PresetConfig(Shape):
@@ -17,8 +16,8 @@ class PresetConfig(Shape):
 
     lorebook_id: Id | None = None
     history_enabled: bool | None = None
-    message_limit: Limit | None = None
-    lore_scan_token_limit: Limit | None = None
+    message_limit: Positive | None = None
+    lore_scan_token_limit: Positive | None = None
     mcp_server_ids: Annotated[tuple[Id, ...], msgspec.Meta(max_length=1000)] | None = None
 
 

@@ -5,11 +5,13 @@ from typing import Literal
 from msgspec import UNSET, UnsetType
 
 from schemas.base import Command, Event, Id, Shape
-from schemas.characters.common import Count, Role
+from schemas.characters.preset import PresetKind
+from schemas.fields import Count
 from schemas.ids import derived_id
 
 MAX_STACK_ENTRIES = 1000
 
+Role = Literal["system", "user", "assistant"]
 Slot = Literal[
     "main",
     "worldInfoBefore",
@@ -55,7 +57,7 @@ class NewPromptPreset(Placement):
     """Names a preset, or a `kind` whose built-in preset is meant."""
 
     preset_id: Id | None = None
-    kind: Literal["history", "mcp_tools", "lorebook"] | None = None
+    kind: PresetKind | None = None
     lorebook_id: Id | None = None
     position: Count | None = None
 

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from msgspec import UNSET, Meta, UnsetType
 
 from schemas.base import Query, Shape
-from schemas.chat.settings import HistoryConfig, ModelChoices, ModelConfig, Natural, Positive, Title
+from schemas.chat.settings import HistoryConfig, ModelChoices, ModelConfig
+from schemas.fields import Count, Name, Positive
 from schemas.llm import Role
 from schemas.prompts import AuthorsNote
 
@@ -17,7 +18,7 @@ Speaker = Annotated[str, Meta(max_length=1000)]
 class NewChat(Shape):
     character_id: Text
     user_persona_id: Text | None = None
-    title: Title | None = None
+    title: Name | None = None
     authors_note: AuthorsNote | None = None
     lorebook_id: str | None = None
     initial_config: ModelChoices | None = None
@@ -56,7 +57,7 @@ class ChatHistoryConfig(HistoryConfig):
 class MessagesQuery(Query):
     limit: Positive = 1000
     """More than 1,000 counts as 1,000."""
-    offset: Natural = 0
+    offset: Count = 0
     before: str | None = None
     """Only messages before this one."""
     last: Positive | None = None
@@ -72,7 +73,7 @@ class NewMessage(Shape):
     tool_call_id: str | None = None
     tool_calls: Any = None
     tool_results: Any = None
-    token_count: Natural | None = None
+    token_count: Count | None = None
     hidden: bool = False
 
 
@@ -87,4 +88,4 @@ class NewTurn(Shape):
 
 
 class NewFork(Shape):
-    title: Title | None = None
+    title: Name | None = None

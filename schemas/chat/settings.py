@@ -9,13 +9,9 @@ from msgspec import Meta
 from schemas.base import Shape
 from schemas.characters.cast import StackItem
 from schemas.characters.character import Sampling as CharacterSampling
-from schemas.characters.common import Fraction, any_subset_of, given
+from schemas.fields import Count, Fraction, Name, Positive, any_subset_of, given
 from schemas.llm import Sampling
 from schemas.prompts import AuthorsNote
-
-Positive = Annotated[int, Meta(gt=0, le=2**31 - 1)]
-Natural = Annotated[int, Meta(ge=0, le=2**31 - 1)]
-Title = Annotated[str, Meta(pattern=r"\S", max_length=1000, description="Not blank.")]
 
 
 class ModelConfig(Shape):
@@ -32,12 +28,12 @@ class ModelConfig(Shape):
     context_size: Positive = 16_384
     """The tokens that the prompt and the reply may take together."""
     top_p: Fraction | None = None
-    top_k: Natural | None = None
+    top_k: Count | None = None
     min_p: Fraction | None = None
     frequency_penalty: float | None = None
     presence_penalty: float | None = None
     repetition_penalty: float | None = None
-    seed: Natural | None = None
+    seed: Count | None = None
     stop: Annotated[tuple[Annotated[str, Meta(max_length=1000)], ...], Meta(max_length=64)] = ()
 
     @classmethod
@@ -68,7 +64,7 @@ class ModelChoices(any_subset_of(ModelConfig)):
 
     @property
     def values(self) -> dict[str, Any]:
-        return {k: v for k, v in msgspec.structs.asdict(self).items() if v is not msgspec.UNSET}
+        return given(self)
 
 
 class HistoryConfig(Shape):
@@ -94,7 +90,7 @@ class HistoryChoices(any_subset_of(HistoryConfig)):
 
 
 class ChatFields(Shape):
-    title: Title
+    title: Name
     user_persona_id: str
     authors_note: AuthorsNote | None = None
     lorebook_id: str | None = None

@@ -10,7 +10,6 @@ from projections.chats.chats import connection_in_use
 from projections.connections import connection_rows, find_connection
 from schemas.connections import (
     CONFIGURED_ID,
-    MASK,
     ChangeConnection,
     Connection,
     ConnectionCheck,
@@ -26,6 +25,7 @@ from schemas.connections import (
     NewConnection,
     RecordConnectionTest,
 )
+from schemas.fields import MASK
 from schemas.problems import Forbidden, Invalid, Problem
 from services.connections.checks import check, failed_check
 from services.connections.decider import CONNECTION

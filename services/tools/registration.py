@@ -3,8 +3,9 @@
 import re
 from urllib.parse import urlsplit
 
+from schemas.fields import MASK
 from schemas.problems import Forbidden, Invalid
-from schemas.tools import MASK, NewMcpServer, ServerConfig, ServerSecrets
+from schemas.tools import NewMcpServer, ServerConfig, ServerSecrets
 from shared.addresses import check_url
 
 MAX_SECRET_CHARS = 200_000

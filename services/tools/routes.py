@@ -4,11 +4,11 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from msgspec import UNSET
 from msgspec.structs import asdict, replace
 
 from projections.mcp_servers import server_views
 from schemas.base import Shape
+from schemas.fields import given
 from schemas.problems import Problem
 from schemas.tools import (
     SERVER_KIND,
@@ -160,5 +160,5 @@ def _view(id: str, server: Server) -> McpServer:
 
 def _fields(shape: type[Shape], current: Shape, patch: McpServerPatch) -> dict[str, Any]:
     """The fields of `shape`: from the patch where it has them, else as they are."""
-    merged = asdict(current) | {k: v for k, v in asdict(patch).items() if v is not UNSET}
+    merged = asdict(current) | given(patch)
     return {name: merged[name] for name in shape.__struct_fields__}

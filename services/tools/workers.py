@@ -2,12 +2,11 @@
 
 import asyncio
 from contextlib import suppress
-from typing import cast
 
 from msgspec.structs import replace
 
 from projections.approvals import RoundCall, calls_in, decided_calls
-from schemas.base import Command, JsonObject
+from schemas.base import Command
 from schemas.chat import KIND
 from schemas.chat.commands import FailTurn, ReturnTool, StartTool
 from schemas.chat.events import ApprovalsSettled, ChatDeleted, ToolCalled, TurnEnded
@@ -15,7 +14,7 @@ from schemas.chat.runs import Failure, StepSuperseded, ToolAlreadyStarted
 from schemas.problems import NotFound, Unavailable
 from schemas.tools import ToolOutcome
 from services.tools.calls import MAY_HAVE_RUN, run_tool, warm_up
-from shared.encoding import to_json
+from shared.encoding import is_object, to_json
 from shared.ids import new_id
 from shared.log.events import Recorded
 from shared.patience import patiently
@@ -66,9 +65,8 @@ async def _outcome(step: Step, chat_id: str, call: RoundCall) -> ToolOutcome:
         return ToolOutcome.failure("UNKNOWN_TOOL", f"There is no tool named {call.name[:200]}.")
     if call.target.needs_approval and call.approval != "approved":
         return ToolOutcome.failure("DENIED", "The user denied this call, so it was not run.")
-    if not isinstance(call.arguments, dict):
+    if not is_object(arguments := call.arguments):
         return ToolOutcome.failure("INVALID_ARGUMENTS", "The arguments must be a JSON object.")
-    arguments = cast("JsonObject", call.arguments)  # pyright: ignore[reportUnknownMemberType]
     # Before the claim, so that a crash while a server starts leaves no doubt about the call.
     # Meanwhile the chat's cached state catches up, which the claim would otherwise wait for.
     chat = step.runtime.context.aggregates[KIND]

@@ -9,7 +9,7 @@ from projections.chats.messages import newest_leaf, node_of, whole_tree
 from projections.lorebooks import find_lorebook, find_lorebook_origin, load_entries
 from schemas.characters.cast import Cast
 from schemas.characters.character import CardOrigin
-from schemas.problems import NotFound
+from schemas.characters.problems import found
 from services.transfer.sillytavern.books import Book
 from services.transfer.sillytavern.card_files import CardFile
 from services.transfer.sillytavern.cards import Card
@@ -19,9 +19,7 @@ from shared.scope import Scope
 
 
 async def gather_book(reader: Reader, id: str) -> Book:
-    book = await find_lorebook(reader, id)
-    if book is None:
-        raise NotFound("Lorebook", "LOREBOOK_NOT_FOUND")
+    book = found(await find_lorebook(reader, id), "Lorebook")
     entries = await load_entries(reader, id, with_origin=True)
     origin = await find_lorebook_origin(reader, id)
     return Book(book, origin, [(entry.fields, entry.origin) for entry in entries])
@@ -29,7 +27,7 @@ async def gather_book(reader: Reader, id: str) -> Book:
 
 async def gather_card(scope: Scope, id: str, *, with_avatar: bool, with_assets: bool) -> CardFile:
     reader = await scope.read()
-    cast = await _cast(reader, id)
+    cast = found(await load_cast(reader, id), "Character")
     origin = await find_card_origin(reader, id) or CardOrigin()
     avatar = await find_avatar(reader, id) if with_avatar else None
     assets = origin.assets if with_assets else ()
@@ -44,7 +42,9 @@ async def gather_chat(reader: Reader, chat: StoredChat, message_id: str | None) 
     head_id = chat.head_id
     if message_id and not (await node_of(reader, chat.id, message_id)).on_path:
         head_id = await newest_leaf(reader, chat.id, message_id)
-    cast = await _cast(reader, chat.character_id, chat.fields.user_persona_id)
+    cast = found(
+        await load_cast(reader, chat.character_id, chat.fields.user_persona_id), "Character"
+    )
     book = chat.fields.lorebook_id and await find_lorebook(reader, chat.fields.lorebook_id)
     return Transcript(
         header=chat.extras,
@@ -55,12 +55,6 @@ async def gather_chat(reader: Reader, chat: StoredChat, message_id: str | None) 
         messages=[node.message for node in await whole_tree(reader, chat.id)],
         head_id=head_id,
     )
-
-
-async def _cast(reader: Reader, character_id: str, persona_id: str | None = None) -> Cast:
-    if cast := await load_cast(reader, character_id, persona_id):
-        return cast
-    raise NotFound("Character", "CHARACTER_NOT_FOUND")
 
 
 async def _one_book(reader: Reader, cast: Cast, own_id: str | None) -> Book | None:

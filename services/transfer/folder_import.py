@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator
 from dataclasses import replace
+from pathlib import PurePosixPath
 from typing import NamedTuple
 
 import msgspec
@@ -70,6 +71,8 @@ class FolderImport:
             else:
                 count, added = count + 1, added + result.added
                 remarks += [f"{path}: {sentence}" for sentence in result.warnings]
+        if not count:
+            raise Invalid(f"Nothing could be imported. {' '.join(warnings.sentences()[:5])}")
         for remark in remarks:  # Last, so that they never crowd out a file that was lost.
             warnings.add(remark)
         return Imported(kind="folder", count=count, added=added, warnings=warnings.sentences())
@@ -114,7 +117,7 @@ class FolderImport:
                 self._character_ids[name] = stored.id
                 return "character", stored
             case ChatLog():
-                character_id = self._character_ids.get(path.split("/")[-2].strip())
+                character_id = self._character_ids.get(PurePosixPath(path).parent.name.strip())
                 return "chat", await store_chat(
                     scope, content, digest, name, character_id, warnings
                 )

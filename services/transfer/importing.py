@@ -4,8 +4,9 @@ import asyncio
 
 from projections.characters import character_exists
 from schemas.characters.built_in import lorebook_preset
+from schemas.characters.problems import found
 from schemas.characters.stack import LinkLorebook
-from schemas.problems import Invalid, NotFound
+from schemas.problems import Invalid
 from schemas.transfer import Imported
 from services.transfer.folder_import import FolderImport
 from services.transfer.identity import digest_of
@@ -39,8 +40,8 @@ async def import_file(
     """`read_path` reads the other files of the folder that `filename` is a path in."""
     if not data or data.isspace():
         raise Invalid("The file is empty.")
-    if character_id and not await character_exists(await scope.read(), character_id):
-        raise NotFound("Character", "CHARACTER_NOT_FOUND")
+    if character_id:
+        found(await character_exists(await scope.read(), character_id), "Character")
     name, warnings = name_of(filename), Warnings()
     content = await asyncio.to_thread(recognize, data, name, warnings)
     digest = await asyncio.to_thread(digest_of, data)

@@ -3,23 +3,15 @@
 import json
 import math
 import re
-from typing import Any, TypeGuard
+from typing import Any
 
 import msgspec
 
 from schemas.base import JsonObject
 from services.transfer.limits import MAX_JSON_DEPTH, OverLimit
-from shared.encoding import clean_all
+from shared.encoding import clean_all, is_array, is_object
 
 _STRING_OR_TRAILING_COMMA = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|,(?=\s*+[}\]])', re.DOTALL)
-
-
-def is_object(value: object) -> TypeGuard[JsonObject]:
-    return isinstance(value, dict)
-
-
-def is_array(value: object) -> TypeGuard[list[Any]]:
-    return isinstance(value, list)
 
 
 def object_at(parent: JsonObject, key: str) -> JsonObject:

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 
 from schemas.llm import ModelError
+from shared.encoding import is_array, is_object
 from shared.llm.scrubbing import scrub
-from shared.llm.wire import is_array, is_object
 
 MAX_REPLY_BYTES = 32 * 1024 * 1024
 _MAX_REASON = 1000

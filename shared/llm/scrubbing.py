@@ -3,8 +3,7 @@
 from functools import lru_cache
 from typing import Any
 
-from shared.encoding import clean
-from shared.llm.wire import is_array, is_object
+from shared.encoding import clean, is_array, is_object
 from shared.redaction import REDACTED, Redactor
 
 # Local servers take stand-ins such as "ollama" or "none", which are also ordinary words.

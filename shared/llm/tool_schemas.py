@@ -1,7 +1,7 @@
 """JSON Schema cut down to the part that Gemini's function declarations take."""
 
 from schemas.base import JsonObject
-from shared.llm.wire import is_array, is_object
+from shared.encoding import is_array, is_object
 
 _KEPT = ("type", "description", "enum", "required", "minimum", "maximum", "minItems", "maxItems")
 # References may form cycles or fan out, so following them needs bounds.

@@ -1,7 +1,7 @@
 """What servers send. Nearly every field is missing or null on some server."""
 
 import json
-from typing import Any, TypeGuard, TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -92,14 +92,6 @@ def decode(data: bytes, decoder: msgspec.json.Decoder[T]) -> T | None:
         return msgspec.convert(loose, decoder.type, strict=False)
     except (ValueError, RecursionError):
         return None
-
-
-def is_object(value: object) -> TypeGuard[JsonObject]:
-    return isinstance(value, dict)
-
-
-def is_array(value: object) -> TypeGuard[list[Any]]:
-    return isinstance(value, list)
 
 
 def is_json_object(text: str) -> bool:

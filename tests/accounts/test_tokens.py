@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.stack import Stack
 from tests.support.waiting import eventually
+from tests.tools.served import client_of
 
 
 @pytest.fixture(scope="module")
@@ -88,3 +89,11 @@ def test_the_sign_in_link_lasts_until_it_is_revoked(stack, admin):
     admin.delete(f"/tokens/{link['id']}")
     assert stack.restart().token != first
     assert stack.client(token=stack.token).get("/auth/me").json()["isAdmin"]
+
+
+async def test_an_ordinary_users_token_opens_the_vault_over_mcp_but_runs_no_command(stack, admin):
+    _, guest = create_user(stack, admin)
+    async with client_of(stack, guest) as client:
+        assert not (await client.call_tool("save_note", {"text": "Mine."})).is_error
+    for server in ({"command": "true"}, {"url": f"{stack.url}/mcp"}):
+        assert guest.post("/mcp-servers", json={"name": "s"} | server).status_code == 403

@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.support.refusals import refusal
+from tests.support.responses import refusal
 
 GIF = b"GIF89a\x01\x00\x01\x00\x00\x00\x00;"
 

@@ -4,7 +4,7 @@ import uuid
 
 import pytest
 
-from tests.support.refusals import refusal
+from tests.support.responses import refusal
 
 pytestmark = pytest.mark.parametrize(
     ("path", "label", "code"),

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.refusals import refusal
+from tests.support.responses import refusal
 from tests.support.waiting import eventually
 
 

@@ -4,7 +4,7 @@ import uuid
 
 import pytest
 
-from tests.support.refusals import refusal
+from tests.support.responses import refusal
 
 HISTORY = "Chat History"
 
@@ -131,3 +131,9 @@ def test_a_new_entry_is_checked(api, character, body, expected):
 def test_the_lists_of_a_deleted_character_are_not_found(api, character, part):
     api.delete(character)
     assert refusal(api.get(f"{character}/{part}")) == (404, "CHARACTER_NOT_FOUND")
+
+
+def test_a_client_may_send_a_presets_kind_along_with_its_id(make, character, titles):
+    preset = make("/presets", title="Rules")
+    make(f"{character}/prompt-stack", presetId=preset["id"], kind=preset["kind"], role="user")
+    assert titles() == ["Rules", "Chat History"]

@@ -1,6 +1,6 @@
 """A worker keeps what a turn is set up with, and must notice every change to it."""
 
-from tests.support.chats import ok
+from tests.support.responses import ok
 
 
 def test_each_edit_shows_in_the_very_next_turn(api, chat, model):

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.support.chats import ChatClient, ok
-from tests.support.refusals import refusal
+from tests.support.chats import ChatClient
+from tests.support.responses import ok, refusal
 
 ROUTES = [
     ("GET", "", None, 200),
@@ -140,3 +140,7 @@ def test_settings_reach_the_model(api, model):
     sent = [body[name] for name in ("model", "temperature", "top_p", "max_tokens")]
     assert sent == ["large", 0, 0.5, 64]
     assert body["messages"] == [{"role": "user", "content": "two"}]
+
+
+def test_a_blank_filter_keeps_every_chat(api, chat):
+    assert ok(api.get("/chats?characterId=&userPersonaId=")) == [chat.get()]

@@ -1,6 +1,7 @@
 import pytest
 
-from tests.support.chats import ok, streamed, until_run_ends, until_text
+from tests.support.chats import streamed, until_run_ends, until_text
+from tests.support.responses import ok
 from tests.support.scripted_model import Call, Cut, Gate, Reply, Think
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.support.chats import ChatClient, ok
-from tests.support.refusals import refusal
+from tests.support.chats import ChatClient
+from tests.support.responses import ok, refusal
 from tests.support.scripted_model import Call, error
 
 

@@ -5,7 +5,8 @@ import random
 import asyncpg
 import pytest
 
-from tests.support.chats import ChatClient, ok
+from tests.support.chats import ChatClient
+from tests.support.responses import ok
 
 
 def change_something(chance, chat, path, tree):

@@ -2,8 +2,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.support.chats import ChatClient, ok
-from tests.support.refusals import refusal
+from tests.support.chats import ChatClient
+from tests.support.responses import ok, refusal
 from tests.support.scripted_model import Call, Cut, Gate, Reply, Think, error
 from tests.support.waiting import eventually
 

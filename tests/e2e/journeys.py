@@ -1,6 +1,6 @@
 """What a person does before the moment that a test is about."""
 
-from tests.support.chats import ok
+from tests.support.responses import ok
 from tests.support.waiting import eventually
 
 TIME_SERVER = {"name": "Time", "command": "mcp-server-time", "args": ["--local-timezone", "UTC"]}

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.support.chats import ok
+from tests.support.responses import ok
 from tests.support.scripted_model import Call, Reply, Think
 
 AWKWARD = "nul \x00, half \ud83d, whole 🔥"

@@ -3,7 +3,7 @@
 import re
 
 from tests.e2e.journeys import TIME_SERVER
-from tests.support.chats import ok
+from tests.support.responses import ok
 
 C, T, L = "/characters/<character>", "/chats/<chat>", "/llm-connections"
 CONNECTION = {"name": "Local", "baseUrl": "<url>", "defaultModel": "scripted", "apiKey": ""}

@@ -3,7 +3,8 @@ import shutil
 import pytest
 
 from tests.e2e.journeys import give_time_server, keep_note
-from tests.support.chats import ChatClient, ok, streamed, until_run_ends, until_text
+from tests.support.chats import ChatClient, streamed, until_run_ends, until_text
+from tests.support.responses import ok
 from tests.support.scripted_model import Call, Gate, Reply, error
 from tests.support.stack import Stack
 

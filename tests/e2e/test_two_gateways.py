@@ -4,8 +4,8 @@ from threading import Barrier
 
 import pytest
 
-from tests.support.chats import ok, streamed, until_run_ends, until_text
-from tests.support.refusals import refusal
+from tests.support.chats import streamed, until_run_ends, until_text
+from tests.support.responses import ok, refusal
 from tests.support.scripted_model import Gate, Reply
 
 

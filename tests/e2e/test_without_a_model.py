@@ -1,5 +1,6 @@
 from tests.e2e.journeys import keep_note
-from tests.support.chats import ChatClient, ok, streamed
+from tests.support.chats import ChatClient, streamed
+from tests.support.responses import ok
 
 NOTE = "The spare key to the boathouse hangs behind the barometer."
 QUESTION = "Where is the spare key to the boathouse?"

@@ -11,7 +11,7 @@ import pytest
 from services.gateway.protocol import MAX_HEAD_BYTES
 from services.transfer.limits import MAX_FILE_BYTES
 from tests.support.chats import ChatClient
-from tests.support.refusals import refusal
+from tests.support.responses import refusal
 from tests.support.vault import anonymously, initiate
 from tests.support.waiting import eventually
 

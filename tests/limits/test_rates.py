@@ -5,7 +5,7 @@ import pytest
 from schemas.problems import Problem
 from services.gateway.health import routes
 from services.gateway.rates import WINDOW_SECONDS, Rates
-from tests.support.refusals import refusal
+from tests.support.responses import refusal
 
 LIMIT = 20
 

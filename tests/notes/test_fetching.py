@@ -11,7 +11,8 @@ from services.transfer.notes.fetching import MAX_PAGE_BYTES, fetch
 from services.transfer.notes.settings import FetchSettings
 from shared.workers.worker import Fatal, StepError
 from tests.support.documents import pdf_of, sample
-from tests.support.vault import capture, ok, refused, settled
+from tests.support.responses import ok
+from tests.support.vault import capture, refused, settled
 
 
 class Pages(BaseHTTPRequestHandler):
@@ -62,7 +63,7 @@ def test_a_failed_fetch_gives_its_reason_and_can_be_retried(api, site):
     item = save_url(api, f"{site.url}/paper", allowPrivate=True)
     assert item["failureReason"] == "The site answered with status 404."
     site.pages["/paper"] = (200, {"Content-Type": "application/pdf"}, pdf_of("Results"))
-    ok(api.post(f"/items/{item['id']}/retry"))
+    ok(api.post(f"/items/{item['id']}/retry"), 200)
     item = settled(api, item)
     assert (item["rawText"], item["title"], item["failureReason"]) == ("Results", "paper", None)
 

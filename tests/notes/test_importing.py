@@ -4,6 +4,7 @@ import zipfile
 import pytest
 
 from tests.support.documents import pdf_of, sample, zip_of
+from tests.support.responses import ok
 from tests.support.vault import (
     attach,
     capture,
@@ -11,7 +12,6 @@ from tests.support.vault import (
     fetch,
     library,
     names,
-    ok,
     patch,
     refused,
     save,
@@ -51,7 +51,7 @@ def test_a_note_arrives_once_however_it_is_saved(api):
 def test_a_discarded_note_stays_away_and_an_erased_one_comes_back(api):
     counts(api, b"Some text")
     (row,) = library(api)
-    ok(patch(api, row, action="discard"))
+    ok(patch(api, row, action="discard"), 200)
     assert counts(api, b"Some text") == (1, 0)
     ok(api.delete(f"/items/{row['id']}"), 204)
     assert [counts(api, b"Some text"), counts(api, b"Some text")] == [(1, 1), (1, 0)]
@@ -97,7 +97,7 @@ def test_a_document_may_be_long_and_can_be_edited(api):
     assert counts(api, text.encode()) == (1, 1)
     (row,) = library(api)
     assert row["rawText"] == text
-    ok(patch(api, row, originalText=text[1:]))
+    ok(patch(api, row, originalText=text[1:]), 200)
     refused(patch(api, row, originalText=f"{text}文"), 422, "VALIDATION_ERROR")
 
 
@@ -110,11 +110,11 @@ def test_many_rows_arrive_with_their_tags(api):
 @pytest.fixture
 def export(api):
     first = save(api, "---\nnot: front matter\n---\n正文", tagIds=[tag(api, "#a, b")["id"]])
-    ok(patch(api, first, title='../CON: "x"', summary="Line one\nline two"))
+    ok(patch(api, first, title='../CON: "x"', summary="Line one\nline two"), 200)
     attach(api, first, b"# Not a note", filename="inner.md")
     for _ in range(3):
         save(api, "Twins")
-    ok(patch(api, save(api, "Discarded"), action="discard"))
+    ok(patch(api, save(api, "Discarded"), action="discard"), 200)
     return api.get("/items/export").raise_for_status().content
 
 

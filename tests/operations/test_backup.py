@@ -7,7 +7,8 @@ import pytest
 
 from services.operations.archive import open_archive
 from shared.settings import SetupError
-from tests.support.chats import ChatClient, ok
+from tests.support.chats import ChatClient
+from tests.support.responses import ok
 from tests.support.scripted_model import Call, Gate, Reply, ScriptedModel
 from tests.support.stack import Stack
 from tests.support.vault import attach, capture, download, save, settled

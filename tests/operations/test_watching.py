@@ -4,7 +4,8 @@ import uuid
 
 import pytest
 
-from tests.support.chats import ChatClient, ok
+from tests.support.chats import ChatClient
+from tests.support.responses import ok
 from tests.support.stack import HEARTHLOG, clean_environment
 from tests.support.vault import patch, save
 

@@ -2,13 +2,9 @@
 
 from contextlib import contextmanager
 
+from tests.support.responses import ok
 from tests.support.sse import read_events
 from tests.support.waiting import eventually
-
-
-def ok(response, status=None):
-    assert response.status_code == status if status else response.is_success, response.text
-    return response.json() if response.content else None
 
 
 class ChatClient:

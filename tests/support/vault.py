@@ -2,12 +2,8 @@
 
 import httpx
 
+from tests.support.responses import ok
 from tests.support.waiting import eventually
-
-
-def ok(response, status=200):
-    assert response.status_code == status, response.text
-    return response.json() if response.content else None
 
 
 def refused(response, status, code):
@@ -73,8 +69,8 @@ def complete(api, upload, item):
 def attach(api, item, data=b"hello", **fields):
     upload = ok(initiate(api, data, **fields), 201)
     url, headers = upload["presignedPutUrl"], upload["headersToInclude"]
-    ok(anonymously("PUT", url, content=data, headers=headers))
-    return ok(complete(api, upload, item))["attachment"]
+    ok(anonymously("PUT", url, content=data, headers=headers), 200)
+    return ok(complete(api, upload, item), 200)["attachment"]
 
 
 def download(api, attachment, **query):

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import pytest
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 
-from tests.support.chats import ChatClient, ok
+from tests.support.chats import ChatClient
+from tests.support.responses import ok
 from tests.support.scripted_model import Call
 from tests.support.waiting import eventually
 

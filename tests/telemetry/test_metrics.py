@@ -7,7 +7,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from shared.extensions import ROLES
-from tests.support.chats import ChatClient, ok
+from tests.support.chats import ChatClient
+from tests.support.responses import ok
 from tests.support.scripted_model import ScriptedModel, error
 from tests.support.stack import Stack
 from tests.support.waiting import eventually

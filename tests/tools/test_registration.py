@@ -2,9 +2,9 @@
 
 import pytest
 
+from schemas.fields import MASK
 from schemas.problems import Forbidden
 from schemas.tools import (
-    MASK,
     ChangeMcpServer,
     CreateMcpServer,
     DeleteMcpServer,

@@ -1,26 +1,11 @@
 """The vault at /mcp, through the official client."""
 
-from contextlib import asynccontextmanager
-
 import httpx
-import httpx2
 import pytest
-from mcp import Client, MCPError
-from mcp.client.streamable_http import streamable_http_client
+from mcp import MCPError
 
-from tests.support.stack import Stack
 from tests.support.waiting import eventually_async
-
-
-@asynccontextmanager
-async def client_of(stack, api, mode="auto"):
-    names = ("X-Dev-User-Id", "Authorization")
-    headers = {name: api.headers[name] for name in names if name in api.headers}
-    async with (
-        httpx2.AsyncClient(headers=headers, timeout=60, trust_env=False) as http,
-        Client(streamable_http_client(f"{stack.url}/mcp", http_client=http), mode=mode) as client,
-    ):
-        yield client
+from tests.tools.served import client_of
 
 
 @pytest.mark.parametrize("mode", ["auto", "legacy"])
@@ -63,13 +48,3 @@ def test_it_needs_sign_in_and_takes_only_json_posts(stack, api):
     assert api.get(url).status_code == 405
     headers = {"Content-Type": "application/json", "Accept": "application/json"}
     assert api.post(url, content=b"{", headers=headers).json()["error"]["code"] == -32700
-
-
-async def test_an_ordinary_users_token_opens_the_vault_but_runs_no_command(tmp_path):
-    with Stack(tmp_path, AUTH_MODE="token") as stack:
-        added = stack.client(token=stack.token).post("/users", json={"displayName": "Guest"})
-        guest = stack.client(token=added.raise_for_status().json()["token"]["token"])
-        async with client_of(stack, guest) as client:
-            assert not (await client.call_tool("save_note", {"text": "Mine."})).is_error
-        for server in ({"command": "true"}, {"url": f"{stack.url}/mcp"}):
-            assert guest.post("/mcp-servers", json={"name": "s"} | server).status_code == 403

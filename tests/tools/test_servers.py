@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from schemas.tools import MASK
+from schemas.fields import MASK
 from tests.support.waiting import eventually
 from tests.tools.servers import KEY, add_server, is_gone
 

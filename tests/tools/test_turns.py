@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.support.chats import ok
+from tests.support.responses import ok
 from tests.support.scripted_model import Call, Reply
 from tests.support.waiting import eventually
 from tests.tools.chats import ToolChat
@@ -16,14 +16,6 @@ NEVER = {"approval": "never"}
 @pytest.fixture(autouse=True)
 def connected(api, model):
     model.connect(api)
-
-
-def test_the_time_server_answers_the_model(api, model):
-    chat = ToolChat(api, {"command": "mcp-server-time", "args": ["--local-timezone", "UTC"]})
-    model.queue(Call("get_current_time", {"timezone": "Asia/Tokyo"}), "It is late.")
-    assert chat.turn()["content"] == "It is late."
-    told = [message for message in model.requests[1].messages if message["role"] == "tool"]
-    assert json.loads(told[0]["content"])["datetime"].endswith("+09:00")
 
 
 def test_the_reference_server_on_each_transport(api, model, everything):

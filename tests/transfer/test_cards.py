@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from tests.support import sillytavern as st
-from tests.support.refusals import refusal
+from tests.support.responses import refusal
 
 
 def exported(api, id, format="json"):

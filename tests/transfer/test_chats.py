@@ -5,8 +5,8 @@ import json
 import pytest
 
 from tests.support import sillytavern as st
-from tests.support.chats import ChatClient, ok
-from tests.support.refusals import refusal
+from tests.support.chats import ChatClient
+from tests.support.responses import ok, refusal
 
 INFO = {"send_date": "2025-03-01T10:00:00.000Z", "extra": {}}
 CALL = {"id": "c1", "name": "tide", "parameters": "{}", "result": "High"}

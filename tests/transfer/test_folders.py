@@ -5,6 +5,7 @@ import uuid
 import pytest
 
 from tests.support import sillytavern as st
+from tests.support.responses import ok
 
 SETTINGS = {
     "main_api": "openai",
@@ -75,6 +76,19 @@ def test_a_backup_imports_once(api, upload):
     assert "world_info_budget" not in str(first["warnings"])
     assert upload(st.zipped(FOLDER))["added"] == 0
     check_arrival(api)
+
+
+def test_a_zip_of_loose_files_is_imported_with_chats_last(api, upload):
+    chat = st.chat(st.line("Hi"), timedWorldInfo={"sticky": {"Coast.7": {"end": 9}}})
+    files = {"a.jsonl": chat, "cards/Mira.PNG": st.png_card(chara=st.card()), "b.json": st.world()}
+    result = upload(st.zipped(files))
+    assert (result["kind"], result["added"]) == ("folder", 3)
+    assert result["warnings"] == [
+        "a.jsonl: The chat's sticky and cooldown timers for lore start afresh."
+    ]
+
+    refused = api.post("/imports", content=st.zipped({"holiday.png": st.picture()}))
+    assert "holiday.png was left out: This picture" in ok(refused, 422)["error"]["message"]
 
 
 def test_the_command_imports_a_folder_once(stack, installation):

@@ -5,7 +5,8 @@ import pytest
 
 from schemas.vault import api as views
 from schemas.vault import files
-from tests.support.vault import attach, ok, save, tag
+from tests.support.responses import ok
+from tests.support.vault import attach, save, tag
 
 FILE = {"filename": "a.txt", "mimeType": "text/plain", "sizeBytes": 1, "kind": "file"}
 MERGE = {"sourceTagIds": ["{spare}"], "targetTagId": "{tag}"}

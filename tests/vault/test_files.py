@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+from tests.support.responses import ok
 from tests.support.vault import (
     anonymously,
     attach,
@@ -11,7 +12,6 @@ from tests.support.vault import (
     fetch,
     initiate,
     library,
-    ok,
     refused,
     save,
 )
@@ -51,8 +51,8 @@ def test_every_step_can_be_repeated(api):
     item, upload = save(api), ok(initiate(api, idempotencyKey="key"), 201)
     assert ok(initiate(api, b"other", idempotencyKey="key"), 201) == upload
     for _ in range(2):
-        ok(anonymously("PUT", upload["presignedPutUrl"], content=b"hello"))
-    assert ok(complete(api, upload, item)) == ok(complete(api, upload, item))
+        ok(anonymously("PUT", upload["presignedPutUrl"], content=b"hello"), 200)
+    assert ok(complete(api, upload, item), 200) == ok(complete(api, upload, item), 200)
     assert fetch(api, item)["attachmentCount"] == 1
     refused_twice(complete(api, upload, save(api)), 409, "INVALID_UPLOAD_STATE")
     other_bytes = anonymously("PUT", upload["presignedPutUrl"], content=b"HELLO")
@@ -74,12 +74,12 @@ def test_bytes_must_match_the_declared_size_and_checksum(api, data):
     put = anonymously("PUT", upload["presignedPutUrl"], content=data)
     refused_twice(put, 400, "UPLOAD_VERIFICATION_FAILED")
     refused_twice(complete(api, upload, save(api)), 400, "UPLOAD_VERIFICATION_FAILED")
-    ok(anonymously("PUT", upload["presignedPutUrl"], content=b"hello"))
+    ok(anonymously("PUT", upload["presignedPutUrl"], content=b"hello"), 200)
 
 
 def test_an_upload_cannot_go_to_another_users_item(api, other_api):
     upload, foreign = ok(initiate(api), 201), save(other_api)
-    ok(anonymously("PUT", upload["presignedPutUrl"], content=b"hello"))
+    ok(anonymously("PUT", upload["presignedPutUrl"], content=b"hello"), 200)
     refused_twice(complete(api, upload, foreign), 404, "NOT_FOUND")
     refused_twice(initiate(api, itemId=foreign["id"]), 404, "NOT_FOUND")
 

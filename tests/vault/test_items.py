@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.support.responses import ok
 from tests.support.sse import read_events
 from tests.support.vault import (
     attach,
@@ -10,7 +11,6 @@ from tests.support.vault import (
     fetch,
     library,
     names,
-    ok,
     patch,
     refused,
     save,
@@ -43,7 +43,7 @@ def test_a_note_goes_from_capture_to_the_library(api):
         acceptedSuggestionIds=[first["id"], "unknown"],
         rejectedSuggestionIds=[second["id"]],
     )
-    assert names(ok(confirmed)["tags"]) == ["tomatoes", "Added", "Named"]
+    assert names(ok(confirmed, 200)["tags"]) == ["tomatoes", "Added", "Named"]
     after = fetch(api, item)
     assert [s["status"] for s in after["suggestedTags"]] == ["ACCEPTED", "REJECTED", "PENDING"]
     assert (after["title"], after["summary"]) == ("Mine", ready["summary"])
@@ -64,7 +64,7 @@ def test_a_note_without_enrichment_is_archived_at_once(api):
 
 def test_tags_given_at_capture_last_through_review(api):
     item = settled(api, capture(api, tagIds=[tag(api, "garden")["id"]]))
-    assert names(ok(patch(api, item, action="confirm", tags=["b"]))["tags"]) == ["garden", "b"]
+    assert names(ok(patch(api, item, action="confirm", tags=["b"]), 200)["tags"]) == ["garden", "b"]
 
 
 @pytest.mark.parametrize("enrich", [True, False])
@@ -107,12 +107,14 @@ def test_a_repeated_key_gives_the_first_item_as_it_is_now(api, other_api):
 
 def test_an_edit_replaces_only_what_it_names(api):
     item = save(api, "Old", tagIds=[tag(api, "old")["id"]])
-    edited = ok(patch(api, item, action="whatever", summary="S", originalText=" New ", title=None))
+    edited = ok(
+        patch(api, item, action="whatever", summary="S", originalText=" New ", title=None), 200
+    )
     assert (edited["title"], edited["summary"], names(edited["tags"])) == ("Old", "S", ["old"])
     assert edited["updatedAt"] > item["updatedAt"]
     assert (fetch(api, item)["rawText"], edited["confirmedAt"]) == ("New", item["confirmedAt"])
-    assert names(ok(patch(api, item, tags=["b", "a", "B"]))["tags"]) == ["b", "a"]
-    assert ok(patch(api, item, tags=[]))["tags"] == []
+    assert names(ok(patch(api, item, tags=["b", "a", "B"]), 200)["tags"]) == ["b", "a"]
+    assert ok(patch(api, item, tags=[]), 200)["tags"] == []
 
 
 @pytest.mark.parametrize(
@@ -133,7 +135,7 @@ def test_a_bad_edit_changes_nothing(api, fields, status):
 
 def test_a_discarded_item_can_be_read_but_not_changed(api):
     item = save(api)
-    assert ok(patch(api, item, action="discard", title="ignored"))["title"] == "A note"
+    assert ok(patch(api, item, action="discard", title="ignored"), 200)["title"] == "A note"
     assert (fetch(api, item)["status"], library(api)) == ("DISCARDED", [])
     details = refused(
         patch(api, item, action="confirm", tags=["a"]), 409, "INVALID_STATE_TRANSITION"
@@ -150,7 +152,7 @@ def test_erasing_a_discarded_item_takes_its_links_and_files(api):
     item = save(api, tagIds=[tag(api, "secret")["id"]])
     upload = f"/uploads/{attach(api, item)['uploadId']}"
     refused(api.delete(f"/items/{item['id']}"), 409, "INVALID_STATE_TRANSITION")
-    ok(patch(api, item, action="discard"))
+    ok(patch(api, item, action="discard"), 200)
     ok(api.delete(f"/items/{item['id']}"), 204)
     refused(api.get(f"/items/{item['id']}"), 404, "NOT_FOUND")
     (left,) = ok(api.get("/tags"))["tags"]

@@ -2,18 +2,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.support.vault import (
-    capture,
-    fetch,
-    library,
-    names,
-    ok,
-    patch,
-    refused,
-    save,
-    settled,
-    tag,
-)
+from tests.support.responses import ok
+from tests.support.vault import capture, fetch, library, names, patch, refused, save, settled, tag
 
 
 def listed(api, **query):
@@ -73,10 +63,10 @@ def test_a_deleted_tag_is_hidden_until_its_name_is_used_again(api):
 def test_usage_follows_links_but_not_discards(api):
     ids = [tag(api, "a")["id"]]
     first, second = save(api, tagIds=ids), save(api, tagIds=ids)
-    ok(patch(api, first, tags=["a"]))
-    ok(patch(api, first, action="discard"))
+    ok(patch(api, first, tags=["a"]), 200)
+    ok(patch(api, first, action="discard"), 200)
     assert listed(api)[0]["usageCount"] == 2
-    ok(patch(api, second, tags=[]))
+    ok(patch(api, second, tags=[]), 200)
     assert (listed(api)[0]["usageCount"], listed(api)[0]["lastUsed"]) == (1, second["createdAt"])
 
 
@@ -97,7 +87,7 @@ def test_a_merge_moves_items_to_the_target_and_counts_each_once(api):
     js, ecma, other, target = (tag(api, name) for name in ("js", "ecma", "other", "javascript"))
     both = save(api, tagIds=[js["id"], other["id"], target["id"]])
     sources_only = save(api, tagIds=[js["id"], ecma["id"]])
-    merged = ok(merge(api, [js, ecma], target))
+    merged = ok(merge(api, [js, ecma], target), 200)
     assert (merged["mergedCount"], merged["targetTag"]["usageCount"]) == (2, 2)
     assert names(fetch(api, both)["tags"]) == ["javascript", "other"]
     assert names(fetch(api, sources_only)["tags"]) == ["javascript"]
@@ -110,7 +100,7 @@ def test_a_merge_moves_items_to_the_target_and_counts_each_once(api):
 def test_an_item_in_review_follows_merges_of_its_tags(api):
     first, second, third = (tag(api, name) for name in "abc")
     item = settled(api, capture(api, tagIds=[first["id"]]))
-    ok(merge(api, [first], second))
-    ok(merge(api, [second], third))
-    assert names(ok(patch(api, item, action="confirm"))["tags"]) == ["c"]
+    ok(merge(api, [first], second), 200)
+    ok(merge(api, [second], third), 200)
+    assert names(ok(patch(api, item, action="confirm"), 200)["tags"]) == ["c"]
     assert listed(api)[0]["usageCount"] == 1

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.support.responses import ok
 from tests.support.scripted_model import Gate, Raw, Reply, ScriptedModel, error
 from tests.support.stack import Stack
 from tests.support.vault import (
@@ -14,7 +15,6 @@ from tests.support.vault import (
     fetch,
     initiate,
     names,
-    ok,
     refused,
     save,
     settled,
@@ -99,7 +99,7 @@ def test_an_item_fails_after_three_attempts_and_a_retry_is_free(api, model):
     assert model.api_key not in item["failureReason"]
 
     model.queue(error(503))
-    assert ok(api.post(f"/items/{item['id']}/retry"))["status"] == "ENRICHING"
+    assert ok(api.post(f"/items/{item['id']}/retry"), 200)["status"] == "ENRICHING"
     assert settled(api, item)["status"] == "READY_TO_CONFIRM"
     refused(api.post(f"/items/{item['id']}/retry"), 409, "INVALID_STATE_TRANSITION")
     settled(api, capture(api))
@@ -110,7 +110,7 @@ def test_an_administrator_retries_everyones_failures(api, admin, model):
     failed = [(client, settled(client, capture(client))) for client in (api, admin)]
     model.respond = ANSWER
     refused(api.post("/items/retry-all"), 403, "FORBIDDEN")
-    assert ok(admin.post("/items/retry-all")) == {"retried": 2}
+    assert ok(admin.post("/items/retry-all"), 200) == {"retried": 2}
     assert [settled(*each)["status"] for each in failed] == ["READY_TO_CONFIRM"] * 2
 
 
@@ -156,7 +156,7 @@ def test_a_backlog_keeps_to_its_concurrency_and_delays_no_search(api, admin, use
     backlog = [capture(api) for _ in range(5)]
     eventually(lambda: len(model.requests) >= 2)
     save(api, "Garlic goes in before the frost")
-    found = ok(api.post("/search", json={"query": "garlic", "answer": False}))
+    found = ok(api.post("/search", json={"query": "garlic", "answer": False}), 200)
     assert (len(found["evidence"]), len(model.requests)) == (1, 2)
     assert {fetch(api, item)["status"] for item in backlog} == {"ENRICHING"}
     gate.open()

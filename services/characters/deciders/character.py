@@ -18,6 +18,7 @@ from schemas.characters.character import (
     DeleteCharacter,
     SetAvatar,
 )
+from schemas.characters.problems import already_deleted, missing, too_many
 from schemas.characters.stack import (
     MAX_STACK_ENTRIES,
     AttachPreset,
@@ -38,7 +39,6 @@ from schemas.characters.stack import (
 )
 from schemas.problems import Problem
 from services.characters.deciders import stack as stacks
-from services.characters.problems import already_deleted, missing, too_many
 from shared.log.aggregate import Aggregate
 
 StackCommands = (

@@ -29,7 +29,7 @@ from schemas.characters.lorebook import (
     LoreEntryRemoved,
     RemoveLoreEntry,
 )
-from services.characters.problems import already_deleted, missing, too_many
+from schemas.characters.problems import already_deleted, missing, too_many
 from shared.log.aggregate import Aggregate
 
 EntryCommands = AddLoreEntry | ImportLoreEntries | ChangeLoreEntry | RemoveLoreEntry

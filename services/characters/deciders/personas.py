@@ -3,7 +3,6 @@
 from datetime import datetime
 
 from schemas.base import Shape
-from schemas.characters.common import given
 from schemas.characters.persona import (
     AddPersona,
     ChangePersona,
@@ -12,8 +11,9 @@ from schemas.characters.persona import (
     PersonaRemoved,
     RemovePersona,
 )
+from schemas.characters.problems import broken_rule, missing, too_many
+from schemas.fields import given
 from schemas.problems import Problem
-from services.characters.problems import broken_rule, missing, too_many
 from shared.log.aggregate import Aggregate
 
 MAX_PERSONAS = 1000

@@ -17,8 +17,8 @@ from schemas.characters.preset import (
     PresetCreated,
     PresetDeleted,
 )
+from schemas.characters.problems import already_deleted, missing
 from schemas.problems import Problem
-from services.characters.problems import already_deleted, missing
 from shared.log.aggregate import Aggregate
 
 Commands = CreatePreset | ChangePreset | DropPresetServer | DeletePreset

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from msgspec.structs import replace
 
 from schemas.characters.built_in import lorebook_preset_id
-from schemas.characters.common import given
+from schemas.characters.problems import found
 from schemas.characters.stack import PromptPresetChanges, StackEntry
+from schemas.fields import given
 from schemas.problems import Problem
-from services.characters.problems import found
 from shared.ids import derived_id
 
 Stack = tuple[StackEntry, ...]

@@ -16,9 +16,9 @@ from schemas.characters.character import (
     DeleteCharacter,
     SetAvatar,
 )
-from schemas.characters.common import given
+from schemas.characters.problems import broken_rule, found
+from schemas.fields import given
 from schemas.problems import Invalid
-from services.characters.problems import broken_rule, found
 from shared.http.call import Call
 from shared.http.paging import Paging, paged
 from shared.http.routes import Routes

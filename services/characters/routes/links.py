@@ -4,6 +4,7 @@ from typing import Any
 
 from projections.character_links import Target, find_link, link_rows, target_exists
 from schemas.characters.built_in import lorebook_preset
+from schemas.characters.problems import found
 from schemas.characters.stack import (
     LinkLorebook,
     LinkMcpServer,
@@ -15,7 +16,6 @@ from schemas.characters.stack import (
     UnlinkMcpServer,
     link_id,
 )
-from services.characters.problems import found
 from services.characters.routes.characters import require_character
 from shared.http.call import Call
 from shared.http.paging import Paging, paged

@@ -22,7 +22,7 @@ from schemas.characters.lorebook import (
     LoreEntryFields,
     RemoveLoreEntry,
 )
-from services.characters.problems import found
+from schemas.characters.problems import found
 from shared.http.call import Call
 from shared.http.paging import Paging, paged
 from shared.http.routes import Routes

@@ -6,7 +6,6 @@ from msgspec.structs import replace
 
 from projections.chats.chats import persona_in_use
 from projections.personas import find_persona, persona_rows
-from schemas.characters.common import given
 from schemas.characters.persona import (
     PERSONAS_ID,
     AddPersona,
@@ -16,8 +15,9 @@ from schemas.characters.persona import (
     RemovePersona,
     UserPersona,
 )
+from schemas.characters.problems import found
+from schemas.fields import given
 from schemas.problems import Problem
-from services.characters.problems import found
 from shared.http.call import Call
 from shared.http.paging import Paging, paged
 from shared.http.routes import Routes

@@ -16,9 +16,9 @@ from schemas.characters.preset import (
     PresetFields,
     PresetKind,
 )
+from schemas.characters.problems import broken_rule, found
 from schemas.problems import Invalid
 from services.characters.cascades import forget_preset
-from services.characters.problems import broken_rule, found
 from shared.http.call import Call
 from shared.http.paging import Paging, paged
 from shared.http.routes import Routes

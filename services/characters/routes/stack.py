@@ -10,6 +10,7 @@ from schemas.characters.built_in import (
     tools_preset,
 )
 from schemas.characters.preset import PresetKind
+from schemas.characters.problems import broken_rule, found
 from schemas.characters.stack import (
     AttachPreset,
     ChangeStackEntry,
@@ -23,7 +24,6 @@ from schemas.characters.stack import (
     StackOrder,
 )
 from services.characters.cascades import drop_preset
-from services.characters.problems import broken_rule, found
 from services.characters.routes.characters import require_character
 from shared.http.call import Call
 from shared.http.routes import Routes
@@ -97,7 +97,7 @@ async def _chosen_preset(call: Call, body: NewPromptPreset) -> tuple[str, Preset
             create = lorebook_preset(body.lorebook_id)
         case "lorebook":
             raise broken_rule("The kind lorebook needs a lorebookId.")
-        case None:
+        case "static_text" | None:
             raise broken_rule("Give a presetId, or a kind: history, mcp_tools or lorebook.")
     await call.dispatch(create)
     return create.id, create.fields.kind

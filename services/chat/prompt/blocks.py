@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from schemas.characters.common import Role
+from schemas.characters.stack import Role
 from schemas.llm import ModelMessage
 from schemas.prompts import Part, SourceKind
 from services.chat.prompt.tokens import count_tokens, message_tokens

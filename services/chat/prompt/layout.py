@@ -7,9 +7,8 @@ from enum import Enum, auto
 from msgspec.structs import replace
 
 from schemas.characters.cast import StackItem
-from schemas.characters.common import Role
 from schemas.characters.lorebook import LorePosition
-from schemas.characters.stack import Slot
+from schemas.characters.stack import Role, Slot
 from services.chat.prompt.blocks import Block, Text
 from services.chat.prompt.examples import example_blocks, split_examples
 from services.chat.prompt.inputs import PromptInputs

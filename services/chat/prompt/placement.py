@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from schemas.characters.common import Role
 from schemas.characters.lorebook import LorePosition
+from schemas.characters.stack import Role
 from services.chat.prompt.blocks import Text
 from services.chat.prompt.lore import Activation, Entry
 

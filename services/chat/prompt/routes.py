@@ -11,10 +11,10 @@ from projections.lorebooks import find_lorebook
 from projections.mcp_servers import enabled_servers
 from projections.personas import find_persona
 from schemas.characters.character import CharacterFields
+from schemas.characters.problems import found
 from schemas.chat.messages import StoredMessage, calls_as_json
 from schemas.chat.settings import HistoryConfig, ModelChoices, ModelConfig
 from schemas.llm import ModelMessage
-from schemas.problems import NotFound
 from schemas.prompts import (
     LoreTrial,
     LoreTrialResult,
@@ -88,13 +88,10 @@ async def list_run_requests(call: Call, chat_id: str, run_id: str) -> list[PastR
 async def match_lorebook(call: Call, lorebook_id: str, body: LoreTrial) -> LoreTrialResult:
     """Try a sentence against a lorebook: which entries it activates, and why others stay out."""
     reader = await call.read()
-    if await find_lorebook(reader, lorebook_id) is None:
-        raise NotFound("Lorebook", "LOREBOOK_NOT_FOUND")
+    found(await find_lorebook(reader, lorebook_id), "Lorebook")
     character = _NO_CHARACTER
     if body.character_id is not None:
-        if (found := await find_character(reader, body.character_id)) is None:
-            raise NotFound("Character", "CHARACTER_NOT_FOUND")
-        character = found
+        character = found(await find_character(reader, body.character_id), "Character")
     persona = await find_persona(reader, None)
     user = persona.name if persona else DEFAULT_USER_NAME
     scene = opening_scene(character, user, persona and persona.prompt, "", datetime.now(UTC))

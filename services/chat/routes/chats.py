@@ -3,7 +3,6 @@
 from datetime import UTC, datetime
 
 from msgspec import UNSET
-from msgspec.structs import asdict
 
 from projections.characters import find_character
 from projections.chats.chats import chat_view, chat_views
@@ -12,12 +11,14 @@ from projections.lorebooks import find_lorebook
 from projections.personas import find_persona
 from schemas.characters.character import Character
 from schemas.characters.persona import UserPersona
+from schemas.characters.problems import broken_rule, found
 from schemas.chat import KIND
 from schemas.chat.api import Chat, CreatedChat, NewChat
 from schemas.chat.commands import ChangeChat, CreateChat, DeleteChat
 from schemas.chat.messages import StoredMessage
 from schemas.chat.settings import ChatChanges, ChatFields, ModelChoices
-from schemas.problems import Invalid, NotFound
+from schemas.fields import given
+from schemas.problems import NotFound
 from services.chat.connection import choosing
 from services.chat.ending import delete_even_if_busy
 from services.chat.prompt import expand_greetings
@@ -73,7 +74,7 @@ async def created(call: Call, chat_id: str, character_id: str) -> CreatedChat:
 @routes.get("/chats")
 async def list_chats(call: Call, query: ChatFilter) -> Json[list[Chat]]:
     """Newest first."""
-    filters = (query.character_id, query.user_persona_id)
+    filters = (query.character_id or None, query.user_persona_id or None)
     rows = await chat_views(await call.read(), *filters, query.limit + 1, query.offset)
     return paged(call, query, rows)
 
@@ -87,9 +88,9 @@ async def get_chat(call: Call, chat_id: str) -> Json[Chat]:
 async def update_chat(call: Call, chat_id: str, body: ChatChanges) -> Json[Chat]:
     """Change the title, the persona, the author's note or the chat's own lorebook."""
     await chat_view(await call.read(), chat_id)
-    changes = {name: value for name, value in asdict(body).items() if value is not UNSET}
+    changes = given(body)
     if not changes:
-        raise Invalid("Send at least one field to change.", status=400)
+        raise broken_rule("Give at least one field to change.")
     if "user_persona_id" in changes:
         await _persona(call, changes["user_persona_id"])
     await _check_book(call, changes.get("lorebook_id"))
@@ -104,20 +105,16 @@ async def delete_chat(call: Call, chat_id: str) -> None:
 
 
 async def _character(call: Call, character_id: str) -> Character:
-    if character := await find_character(await call.read(), character_id):
-        return character
-    raise NotFound("Character", "CHARACTER_NOT_FOUND")
+    return found(await find_character(await call.read(), character_id), "Character")
 
 
 async def _persona(call: Call, persona_id: str | None) -> UserPersona:
-    if persona := await find_persona(await call.read(), persona_id):
-        return persona
-    raise NotFound("User persona", "USER_PERSONA_NOT_FOUND")
+    return found(await find_persona(await call.read(), persona_id), "User persona")
 
 
 async def _check_book(call: Call, lorebook_id: str | None) -> None:
-    if lorebook_id is not None and not await find_lorebook(await call.read(), lorebook_id):
-        raise NotFound("Lorebook", "LOREBOOK_NOT_FOUND")
+    if lorebook_id is not None:
+        found(await find_lorebook(await call.read(), lorebook_id), "Lorebook")
 
 
 async def _with_connection(call: Call, chosen: ModelChoices) -> ModelChoices:

@@ -7,9 +7,9 @@ from schemas.characters.character import Character
 from schemas.characters.lorebook import Lorebook
 from schemas.characters.persona import PersonaFields, UserPersona
 from schemas.characters.preset import Preset, PresetFields
+from schemas.characters.problems import found
 from schemas.characters.stack import LorebookLink, McpServerLink, PromptPreset
 from schemas.tools import McpServer
-from services.characters.problems import found
 from services.characters.routes import links, personas, presets
 from services.characters.routes.characters import CharacterFilter, get_character, list_characters
 from services.characters.routes.lorebooks import LorebookFilter, list_lorebooks

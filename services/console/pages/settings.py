@@ -5,7 +5,8 @@ from typing import NamedTuple
 from starlette.responses import Response
 
 from schemas.accounts import NewToken, Profile, Token
-from schemas.connections import MASK, Connection, ConnectionToTest, ListModels
+from schemas.connections import Connection, ConnectionToTest, ListModels
+from schemas.fields import MASK
 from schemas.problems import Problem
 from schemas.tools import McpServer, NewMcpServer, StatusQuery
 from services.accounts.routes import create_token, get_profile, list_tokens

@@ -13,11 +13,10 @@ import yaml
 from schemas.base import JsonObject
 from schemas.problems import Invalid
 from schemas.vault.api import Item
-from services.transfer.loose_json import is_array, is_object
 from services.transfer.notes.dates import read_date
 from services.transfer.notes.document import Document, FileRef, checked_size, tag_names, web_address
 from services.transfer.warnings import Warnings
-from shared.encoding import clean
+from shared.encoding import clean, is_array, is_object
 from shared.ids import is_id
 
 _MAX_FRONT_MATTER_CHARS = 256 * 1024

@@ -16,11 +16,12 @@ from schemas.characters.lorebook import (
     LorePosition,
 )
 from services.transfer.limits import OverLimit
-from services.transfer.loose_json import is_array, is_object, object_at
+from services.transfer.loose_json import object_at
 from services.transfer.sillytavern import values
 from services.transfer.sillytavern.layout import Field, Layout
 from services.transfer.sillytavern.lore_layouts import CHARACTER_BOOK, WORLD_INFO
 from services.transfer.warnings import Warnings
+from shared.encoding import is_array, is_object
 
 Format = Literal["world_info", "character_book"]
 Entry = tuple[LoreEntryFields, LoreOrigin | None]

@@ -11,12 +11,13 @@ import msgspec
 from schemas.base import JsonObject
 from schemas.problems import Invalid
 from services.transfer.archive import Archive, UnreadableMember, is_safe_path
-from services.transfer.loose_json import array_at, is_object, parse_json
+from services.transfer.loose_json import array_at, parse_json
 from services.transfer.sillytavern import png
 from services.transfer.sillytavern.cards import Card, is_card, read_card, write_card
 from services.transfer.sillytavern.pictures import as_png, is_usable
 from services.transfer.text import decode_text
 from services.transfer.warnings import Warnings
+from shared.encoding import is_object
 from shared.pictures import picture_type
 
 NO_CARD = (

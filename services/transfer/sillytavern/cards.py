@@ -7,12 +7,13 @@ import msgspec
 
 from schemas.base import JsonObject
 from schemas.characters.character import CharacterFields, DepthPrompt
-from schemas.characters.common import Role
-from services.transfer.loose_json import is_object, object_at
+from schemas.characters.stack import Role
+from services.transfer.loose_json import object_at
 from services.transfer.sillytavern import values
 from services.transfer.sillytavern.books import Book, read_book, write_character_book
 from services.transfer.sillytavern.layout import Field, Layout
 from services.transfer.warnings import Warnings
+from shared.encoding import is_object
 
 Version = Literal[2, 3]
 

@@ -19,11 +19,12 @@ from schemas.chat.messages import StoredMessage
 from schemas.llm import Role, ToolCall
 from schemas.prompts import Memory
 from services.transfer.limits import MAX_MESSAGES, OverLimit
-from services.transfer.loose_json import array_at, is_object, object_at, parse_json
+from services.transfer.loose_json import array_at, object_at, parse_json
 from services.transfer.sillytavern import values
 from services.transfer.sillytavern.chat_metadata import read_variables
 from services.transfer.sillytavern.dates import read_date
 from services.transfer.warnings import Warnings
+from shared.encoding import is_object
 
 _HEADER_KEYS = {"chat_metadata", "user_name", "character_name"}
 _ROW = re.compile(r"\S[^\r\n]*")

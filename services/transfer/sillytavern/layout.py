@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from schemas.base import JsonObject
-from services.transfer.loose_json import is_object, object_at
+from services.transfer.loose_json import object_at
 from services.transfer.sillytavern.values import is_blank
 from services.transfer.warnings import Warnings
+from shared.encoding import is_object
 
 _ABSENT = object()
 

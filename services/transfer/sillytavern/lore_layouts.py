@@ -15,7 +15,6 @@ from schemas.characters.lorebook import (
     LoreRole,
     SelectiveLogic,
 )
-from services.transfer.loose_json import is_object
 from services.transfer.sillytavern.layout import Field, Layout
 from services.transfer.sillytavern.values import (
     count,
@@ -27,6 +26,7 @@ from services.transfer.sillytavern.values import (
     text,
     texts,
 )
+from shared.encoding import is_object
 
 _DEFAULTS = LoreEntryFields()
 

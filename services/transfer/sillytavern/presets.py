@@ -8,11 +8,12 @@ from schemas.base import JsonObject
 from schemas.characters.character import Sampling, Templates
 from schemas.characters.stack import Placement, Slot
 from services.transfer.limits import MAX_PROMPTS, OverLimit
-from services.transfer.loose_json import array_at, is_object, object_at
+from services.transfer.loose_json import array_at, object_at
 from services.transfer.sillytavern import values
 from services.transfer.sillytavern.cards import read_role
 from services.transfer.sillytavern.layout import Field, Layout
 from services.transfer.warnings import Warnings
+from shared.encoding import is_object
 
 HISTORY = "chatHistory"
 SLOTS: dict[str, Slot] = {slot: slot for slot in get_args(Slot)}

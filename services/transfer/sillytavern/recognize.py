@@ -4,17 +4,17 @@ import re
 
 from schemas.problems import Invalid
 from services.transfer.archive import Archive, is_zip
-from services.transfer.loose_json import is_array, is_object, parse_json
+from services.transfer.loose_json import parse_json
 from services.transfer.sillytavern import card_files, values
 from services.transfer.sillytavern.books import Book, is_book, read_book
 from services.transfer.sillytavern.card_files import CardFile
 from services.transfer.sillytavern.cards import is_card
 from services.transfer.sillytavern.chat_reader import ChatLog, is_chat, read_chat
 from services.transfer.sillytavern.presets import ChatPreset, is_preset, read_preset
-from services.transfer.sillytavern.user_folder import UserFolder, find_user_folder
+from services.transfer.sillytavern.user_folder import UserFolder, find_collection, find_user_folder
 from services.transfer.text import decode_text
 from services.transfer.warnings import Warnings
-from shared.encoding import clean, to_json
+from shared.encoding import clean, is_array, is_object, to_json
 from shared.pictures import picture_type
 
 Content = CardFile | Book | ChatPreset | ChatLog | UserFolder
@@ -62,7 +62,8 @@ def _from_zip(data: bytes, name: str, warnings: Warnings) -> Content | None:
     archive = Archive(data)
     if card_files.manifest_path(archive):
         return card_files.from_charx(data, archive, name, warnings)
-    return find_user_folder(archive.paths, archive.read)
+    paths = archive.paths
+    return find_user_folder(paths, archive.read) or find_collection(paths, archive.read)
 
 
 def _from_json(text: str, name: str, warnings: Warnings) -> Content:

@@ -8,19 +8,21 @@ from dataclasses import dataclass, field
 from schemas.base import JsonObject
 from schemas.characters.persona import PersonaFields
 from schemas.problems import Invalid
-from services.transfer.loose_json import array_at, is_object, object_at, parse_json
+from services.transfer.loose_json import array_at, object_at, parse_json
 from services.transfer.sillytavern import values
 from services.transfer.sillytavern.presets import ChatPreset, is_preset, read_preset
 from services.transfer.text import decode_text
 from services.transfer.warnings import Warnings
+from shared.encoding import is_object
 
 SETTINGS = "settings.json"
-_CONTENT = {
-    "books": r"worlds/[^/]+\.json",
-    "presets": r"OpenAI Settings/[^/]+\.(?:json|settings)",
-    "cards": r"characters/[^/]+\.(?:png|json|charx|webp)",
-    "chats": r"(?:chats/[^/]+|group chats)/[^/]+\.jsonl",
-}
+_CONTENT = (
+    r"worlds/[^/]+\.json",
+    r"OpenAI Settings/[^/]+\.(?:json|settings)",
+    r"characters/[^/]+\.(?:png|json|charx|webp)",
+    r"(?:chats/[^/]+|group chats)/[^/]+\.jsonl",
+)
+_LOOSE_SUFFIXES = ("json", "png", "charx", "jsonl")
 _LORE_SETTINGS = {
     "world_info_depth": 2,
     "world_info_budget": 25,
@@ -29,7 +31,7 @@ _LORE_SETTINGS = {
     "world_info_match_whole_words": True,
     "world_info_min_activations": 0,
 }
-_ANY_CONTENT = re.compile(f"(.*?/)??(?:{'|'.join(_CONTENT.values())})", re.IGNORECASE)
+_ANY_CONTENT = re.compile(f"(.*?/)??(?:{'|'.join(_CONTENT)})", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -38,13 +40,8 @@ class UserFolder:
     """From the folder's root, with forward slashes."""
     read: Callable[[str], bytes]
 
-    def files(self, kind: str) -> list[str]:
-        return [path for path in self.paths if re.fullmatch(_CONTENT[kind], path, re.IGNORECASE)]
-
-    @property
-    def content(self) -> list[str]:
-        """The files to import, each after those that it may refer to."""
-        return [path for kind in _CONTENT for path in self.files(kind)]
+    content: list[str]
+    """The files to import, each after those that it may refer to."""
 
     @property
     def folders_left_behind(self) -> list[str]:
@@ -69,7 +66,22 @@ def find_user_folder(paths: Iterable[str], read: Callable[[str], bytes]) -> User
         named = ", ".join(repr(root or ".") for root in users[:10])
         raise Invalid(f"There are several SillyTavern users here. Import one of: {named}.")
     inside = [path.removeprefix(users[0]) for path in paths if path.startswith(users[0])]
-    return UserFolder(inside, lambda path: read(users[0] + path))
+    content = [
+        path
+        for pattern in _CONTENT
+        for path in inside
+        if re.fullmatch(pattern, path, re.IGNORECASE)
+    ]
+    return UserFolder(inside, lambda path: read(users[0] + path), content)
+
+
+def find_collection(paths: Iterable[str], read: Callable[[str], bytes]) -> UserFolder | None:
+    """Cards, books or chats that were zipped by hand, with nothing that could be a note."""
+    suffixes = {path: path.rpartition(".")[2].lower() for path in sorted(paths)}
+    if not suffixes or not set(suffixes.values()) <= set(_LOOSE_SUFFIXES):
+        return None
+    content = sorted(suffixes, key=lambda path: _LOOSE_SUFFIXES.index(suffixes[path]))
+    return UserFolder([], read, content)
 
 
 @dataclass(frozen=True)

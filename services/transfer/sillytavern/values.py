@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import msgspec
 
-from services.transfer.loose_json import is_array
+from shared.encoding import is_array
 
 T = TypeVar("T")
 

@@ -9,12 +9,14 @@ from projections.lorebooks import lorebook_ids_named
 from projections.personas import find_persona, persona_id_named
 from schemas.characters.character import Character, CharacterFields
 from schemas.characters.persona import PERSONAS_ID, AddPersona, PersonaFields
+from schemas.characters.problems import found
 from schemas.chat import ChatNotFound
 from schemas.chat.bulk import import_commands
 from schemas.chat.commands import CreateChat
 from schemas.chat.settings import ChatFields
-from schemas.problems import Invalid, NotFound
+from schemas.problems import Invalid
 from services.transfer.identity import Identity, identify
+from services.transfer.loose_json import object_at
 from services.transfer.sillytavern.card_files import CardFile
 from services.transfer.sillytavern.cards import Card
 from services.transfer.sillytavern.chat_metadata import read_note
@@ -43,6 +45,8 @@ async def store_chat(
     if len(speakers) > 1:
         warnings.add(f"Several characters speak here. From now on {character.name} alone replies.")
 
+    if any(object_at(log.metadata, "timedWorldInfo").values()):
+        warnings.add("The chat's sticky and cooldown timers for lore start afresh.")
     usual_names = {character.name, *users[-1:]}
     messages, head_id = await asyncio.to_thread(
         build_tree, log, usual_names, lambda number: derived_id(id, str(number)), warnings
@@ -68,9 +72,7 @@ async def _character(
     scope: Scope, id: str | None, speakers: list[str], warnings: Warnings
 ) -> Character:
     id = id or await _character_id_by_name(scope, speakers, warnings)
-    if character := await find_character(await scope.read(), id):
-        return character
-    raise NotFound("Character", "CHARACTER_NOT_FOUND")
+    return found(await find_character(await scope.read(), id), "Character")
 
 
 async def _character_id_by_name(scope: Scope, speakers: list[str], warnings: Warnings) -> str:

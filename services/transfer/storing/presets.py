@@ -7,8 +7,8 @@ from schemas.base import JsonObject
 from schemas.characters.built_in import full_history_preset, history_entry_id, slot_preset
 from schemas.characters.character import ChangeCharacter, CharacterChanges
 from schemas.characters.preset import CreatePreset, PresetFields
+from schemas.characters.problems import found
 from schemas.characters.stack import Placement, ReplaceStack, StackEntry
-from schemas.problems import NotFound
 from services.transfer.identity import identify
 from services.transfer.sillytavern import values
 from services.transfer.sillytavern.presets import HISTORY, SLOTS, ChatPreset
@@ -64,9 +64,7 @@ async def store_preset(
 
 async def apply_preset(scope: Scope, preset: StoredPreset, character_id: str) -> None:
     """The character keeps its books and tools, and takes the rest from the preset."""
-    cast = await load_cast(await scope.read(), character_id)
-    if cast is None:
-        raise NotFound("Character", "CHARACTER_NOT_FOUND")
+    cast = found(await load_cast(await scope.read(), character_id), "Character")
     keep = tuple(item.id for item in cast.stack if item.kind in ("lorebook", "mcp_tools"))
     entries = preset.stack_for(character_id)
     await scope.dispatch(ReplaceStack(id=character_id, entries=entries, keep=keep))

@@ -1,4 +1,4 @@
-"""This feature's refusals, under the codes that clients know."""
+"""Refusals about characters and their parts, under the codes that clients know."""
 
 from typing import Literal, TypeVar
 

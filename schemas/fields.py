@@ -1,7 +1,7 @@
-"""Field types and helpers that the shapes of this feature share."""
+"""Field types that several features use, and the bodies of PATCH routes."""
 
 from types import new_class
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import UNSET, UnsetType
@@ -10,8 +10,11 @@ from schemas.base import Shape
 
 Name = Annotated[str, msgspec.Meta(pattern=r"\S", max_length=1000, description="Not blank.")]
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**31 - 1)]
+Positive = Annotated[int, msgspec.Meta(gt=0, le=2**31 - 1)]
 Fraction = Annotated[float, msgspec.Meta(ge=0, le=1)]
-Role = Literal["system", "user", "assistant"]
+
+MASK = "********"
+"""Shown in place of a secret. Sent back, it means "unchanged"."""
 
 
 def any_subset_of(shape: type[Shape]) -> type[Shape]:
