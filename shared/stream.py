@@ -195,9 +195,10 @@ class Stream:
         try:
             found = _checked(await self._call("STREAM.MSG.GET", {"last_by_subj": subjects})).message
         except Refused as refusal:
-            if refusal.number == _NO_MESSAGE:
-                return None
-            raise
+            if refusal.number != _NO_MESSAGE:
+                raise
+            # For ">" the server looks only at its last sequence, which may have been erased.
+            return await self.last("*.>") if subjects == ">" else None
         assert found is not None
         guard = _GUARD_VALUE.search(found.hdrs)
         return Stored(found.subject, found.seq, int(guard[1]) if guard else None, found.data)

@@ -147,3 +147,10 @@ async def test_a_question_gets_an_answer_a_refusal_or_a_prompt_503(processes):
     assert await scope.ask(Halve(number=4)) == 2
     with pytest.raises(Problem, match="It is odd"):
         await scope.ask(Halve(number=3))
+
+
+async def test_secrets_are_listed_after_the_newest_is_erased(processes):
+    secrets = (await processes.start()).secrets
+    kept, erased = [await secrets.put("ada", id, "value") for id in "ab"]
+    await secrets.erase(erased)
+    assert [reference async for reference, _ in secrets.all_sealed()] == [kept]
