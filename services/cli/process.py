@@ -27,6 +27,8 @@ class Process:
     main: Callable[[], None]
     """Runs in a fork of the supervisor. `program` makes one that runs an executable."""
     is_ready: Callable[[], bool] = lambda: True
+    needs_restart: Callable[[], bool] = lambda: False
+    """Asked about once a second, for a fault that the process survives and does not get over."""
     start_seconds: float = 120
     complaint: Callable[[], str | None] = lambda: None
     """Why it could not start, if it has said so itself."""

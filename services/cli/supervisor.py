@@ -98,15 +98,30 @@ class Supervisor:
 
     def watch(self) -> None:
         """Keep everything running until a stop is asked for."""
+        next_check, is_reported = 0.0, True
         while not self._stop_asked_at:
+            if time.monotonic() > next_check:
+                next_check = time.monotonic() + 1
+                self._restart_ailing()
             for child, status in self._reap():
                 logger.warning("process_died", process=child.process.name, status=status)
                 self._end_orphans()
             for child in self._children():
                 if child.pid is None and time.monotonic() >= child.restart_at:
                     child.start()
+                    is_reported = False
+            # A full disk must not stop everything.
+            with suppress(OSError):
+                if not is_reported:
                     self._report()
+                    is_reported = True
             time.sleep(0.1)
+
+    def _restart_ailing(self) -> None:
+        for child in self._children():
+            if child.process.needs_restart():
+                logger.warning("process_restarting", process=child.process.name)
+                child.send(child.process.stop_signal)
 
     def _request_stop(self, *_: object) -> None:
         now = time.monotonic()

@@ -22,6 +22,7 @@ from shared.stream import Conflict, Refused, Stored
 CACHED_AGGREGATES = 5_000
 SNAPSHOT_EVERY = 32
 _PATIENCE_SECONDS = 5
+_UNCONFIRMED = "NATS answers but confirms no write, as when its disk is full."
 # A leader that stays behind for longer has had its log replaced.
 _LAG_CHECKS = 30
 
@@ -145,7 +146,8 @@ class CommandLoop:
                 if landed := await self._catch_up(cached, event_id if in_doubt else ""):
                     return landed
                 if is_current and time.monotonic() > deadline:
-                    raise Unavailable(f"This {cached.address.kind} is changing too fast.")
+                    busy = f"This {cached.address.kind} is changing too fast."
+                    raise Unavailable(_UNCONFIRMED if in_doubt else busy)
                 is_current = True
         except Unavailable as error:
             if in_doubt:

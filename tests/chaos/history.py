@@ -47,3 +47,7 @@ class History:
     @property
     def acknowledged(self):
         return sum(write.outcome == "acknowledged" for write in self.writes)
+
+    @property
+    def tally(self):
+        return f"{self.acknowledged} acknowledged, {len(self.violations)} violations"

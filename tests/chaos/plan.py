@@ -11,7 +11,7 @@ class Plan:
     topology: str = "single"
     faults: int = 20
     writes: int = 0
-    """The run goes on until this many are acknowledged."""
+    """At least this many are acknowledged, spread among the faults."""
     soak_seconds: float = 0
     """Ends the faults after this long, and checks memory and file handles."""
     kinds: tuple[str, ...] = tuple(KINDS)

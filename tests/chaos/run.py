@@ -90,18 +90,23 @@ class Run:
         end = time.monotonic() + (plan.soak_seconds or float("inf"))
         if await self._recovery(clients) is None:
             return False
+        done = 0
         for faults in schedule(random, plan, self._system):
             await nemesis.burst(faults, random)
             if (seconds := await self._recovery(clients)) is None:
                 return False
             self._recoveries.append(seconds)
-            last = max(client.resumed for client in clients)[1]
-            self._note(
-                f"recovered in {seconds:.1f} s, last {last}; {len(self.history.writes)} sent"
-            )
+            _, last = max(client.resumed for client in clients)
+            self._note(f"recovered in {seconds:.1f} s, {last} last; {self.history.tally}")
+            done += len(faults)
             if time.monotonic() > end:
                 return True
-        while self.history.acknowledged < plan.writes:
+            if not await self._write_until(plan.writes * done / plan.faults, clients):
+                return False
+        return await self._write_until(plan.writes, clients)
+
+    async def _write_until(self, acknowledged, clients):
+        while self.history.acknowledged < acknowledged:
             if await self._recovery(clients) is None:
                 return False
         return True

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from services.cli.data_folder import DataFolder
+from services.cli.embedded.full_disk import FullDiskWatch
 from services.cli.ports import LOOPBACK
 from services.cli.process import Process, program
 from shared.settings import SetupError
@@ -65,6 +66,7 @@ class EmbeddedNats:
             name=self.name,
             main=program(command, {**passwords, **self.variables}),
             is_ready=self._greets,
+            needs_restart=FullDiskWatch(self.directory, self.log).has_room_again,
             orphan_signal=signal.SIGTERM,
             log=self.log,
         )
