@@ -80,7 +80,7 @@ class ExtensionContext:
         self.resources: list[Resource] = []
         self.tasks: list[Task] = []
         self.tools: dict[str, Tool] = {}
-        self.commands: dict[str, click.Command] = {}
+        self.cli_commands: dict[str, click.Command] = {}
         self.welcomes: list[Callable[[Scope], Awaitable[object]]] = []
         self.authenticators: list[Authenticator] = []
         self.observers: list[Observer] = []
@@ -135,9 +135,9 @@ class ExtensionContext:
             raise ValueError(f"a tool's name may have up to 64 of A-Za-z0-9_-, not {tool.name!r}")
         _add_once(self.tools, tool.name, tool)
 
-    def add_command(self, command: "click.Command") -> None:
+    def add_cli_command(self, command: "click.Command") -> None:
         """A subcommand of `hearthlog`."""
-        _add_once(self.commands, command.name or "", command)
+        _add_once(self.cli_commands, command.name or "", command)
 
     def add_welcome(self, step: Callable[["Scope"], Awaitable[object]]) -> None:
         """Runs before a new user's first request. It may run twice, so it derives its ids."""

@@ -85,7 +85,7 @@ class Asset(Shape):
 
     path: str
     blob: str
-    media_type: str
+    mime_type: str
 
 
 class CardOrigin(Shape):

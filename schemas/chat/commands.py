@@ -157,7 +157,7 @@ class StartTool(Command):
     """If dispatching this raises nothing, the claim is this attempt's."""
 
     call_id: str
-    attempt: str
+    attempt_id: str
 
 
 class ReturnTool(Command):

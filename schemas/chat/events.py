@@ -115,7 +115,7 @@ class ApprovalsSettled(ApprovalDecided):
 class ToolStarted(Event):
     run_id: str
     call_id: str
-    attempt: str
+    attempt_id: str
 
 
 class ToolReturned(Event):

@@ -33,7 +33,7 @@ def _plugin_commands() -> list[tuple[str, str]]:
     from shared.settings import SetupError
 
     try:
-        commands = load_extensions().commands
+        commands = load_extensions().cli_commands
     except SetupError as error:
         raise click.ClickException(str(error)) from None
     return [(name, command.get_short_help_str(70)) for name, command in commands.items()]
@@ -53,7 +53,7 @@ class LazyGroup(click.Group):
             return getattr(import_module(f"services.cli.commands.{name}"), name)
         from services.features import load_extensions
 
-        return load_extensions().commands.get(cmd_name)
+        return load_extensions().cli_commands.get(cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
         from schemas.problems import Problem

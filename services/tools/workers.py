@@ -72,7 +72,7 @@ async def _outcome(step: Step, chat_id: str, call: RoundCall) -> ToolOutcome:
     chat = step.runtime.context.aggregates[KIND]
     unavailable, _ = await asyncio.gather(warm_up(step, call.target), step.load(chat, chat_id))
     try:
-        await _insist(step, StartTool(id=chat_id, call_id=call.id, attempt=new_id()))
+        await _insist(step, StartTool(id=chat_id, call_id=call.id, attempt_id=new_id()))
     except ToolAlreadyStarted:
         return ToolOutcome.failure("OUTCOME_UNKNOWN", f"The call was interrupted. {MAY_HAVE_RUN}")
     return unavailable or await run_tool(step, call.target, arguments, call.timeout_ms)

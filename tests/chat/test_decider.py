@@ -43,7 +43,7 @@ def decision(call_id, verdict="approve"):
 
 
 def claim(call_id, attempt):
-    return c.StartTool(id=ID, call_id=call_id, attempt=attempt)
+    return c.StartTool(id=ID, call_id=call_id, attempt_id=attempt)
 
 
 def result(call_id):

@@ -100,7 +100,7 @@ def any_command(chance, seen, state):
         c.FailTurn(id=b.ID, run_id=run, failure=Failure(status=502, code="X", message="")),
         c.CancelTurn(id=b.ID, run_id=run, call=c.ModelCall(round=round), reply=b.message()),
         *[c.DecideApproval(id=b.ID, call_id=call, decision=chance.choice(["approve", "deny"]))] * 6,
-        *[c.StartTool(id=b.ID, call_id=call, attempt=chance.choice("ab"))] * 4,
+        *[c.StartTool(id=b.ID, call_id=call, attempt_id=chance.choice("ab"))] * 4,
         *[c.ReturnTool(id=b.ID, call_id=call, outcome=b.OUTCOME)] * 8,
         c.AddMessage(id=b.ID, message=b.message(), under=chance.choice([None, place])),
         c.SwitchBranch(id=b.ID, leaf=place),

@@ -8,7 +8,7 @@ from services.cli.main import main
 def command_line_schema(context):
     root = click.Context(main)
     built_in = {name: main.get_command(root, name) for name in main.list_commands(root)}
-    return _commands(built_in | context.commands)
+    return _commands(built_in | context.cli_commands)
 
 
 def _commands(commands):

@@ -10,6 +10,9 @@ from importlib import import_module
 PUBLIC = {
     "schemas.base": "Command Event Query Request Shape Tombstone",
     "schemas.problems": "Forbidden Invalid InvalidStateTransition NotFound Problem Unavailable",
+    "services.cli.options": "find_servers",
+    "services.features": "load_extensions",
+    "shared.blobs": "Blobs",
     "shared.extensions": "ExtensionContext Tool",
     "shared.http.call": "Call User",
     "shared.http.paging": "Paging paged link_next",
@@ -21,13 +24,16 @@ PUBLIC = {
     "shared.readmodels.projection": "Projection Sql",
     "shared.readmodels.reads": "Json Reader",
     "shared.redaction": "Redactor",
-    "shared.runtime": "open_runtime",
+    "shared.runtime": "Runtime open_runtime",
     "shared.scope": "Scope",
+    "shared.secrets": "Secrets",
     "shared.settings": "FeatureSettings SetupError",
     "shared.workers.worker": "Fatal Step StepError Worker",
 }
 # Plugins are handed these, and never make one.
 RECEIVED = {"Call", "ExtensionContext", "Reader", "Scope"}
+# Of these, only some members are public.
+IN_PART = {"Blobs": "get put", "Runtime": "context get scope settings", "Secrets": "erase get put"}
 
 
 def extension_schema():
@@ -57,6 +63,8 @@ def _class(node):
                 required += [] if member.value or node.name == "Options" else [name]
             case ast.Assign(targets=[ast.Name(id=name)]) if name[0] != "_":
                 members[name] = {}
+    if node.name in IN_PART:
+        members = {name: members[name] for name in IN_PART[node.name].split()}
     return {"properties": members, "required": required}
 
 

@@ -90,7 +90,7 @@ def test_an_event_may_change_with_a_new_version_but_never_move():
 def test_changes_of_a_command():
     def with_options(*options):
         context = built_in_extensions()
-        context.add_command(click.Command("count", params=list(options)))
+        context.add_cli_command(click.Command("count", params=list(options)))
         return command_line_schema(context)
 
     plain, flagged = with_options(), with_options(click.Option(["--all"], is_flag=True))

@@ -81,7 +81,7 @@ async def set_avatar(call: Call, character_id: str, body: bytes) -> Json[Charact
     if media_type is None:
         raise Invalid("An avatar must be a PNG, JPEG, GIF, WebP or AVIF picture.")
     blob = await call.blobs.put(call.owner, character_id, body)
-    avatar = Asset(path="", blob=blob, media_type=media_type)
+    avatar = Asset(path="", blob=blob, mime_type=media_type)
     await call.dispatch(SetAvatar(id=character_id, avatar=avatar))
     return await get_character(call, character_id)
 
@@ -94,7 +94,7 @@ async def get_avatar(call: Call, character_id: str) -> Response:
     headers = {"ETag": etag, "Cache-Control": "private, no-cache"}
     if etag in call.request.headers.get("if-none-match", ""):
         return Response(None, 304, headers)
-    return Response(await call.blobs.get(avatar.blob), 200, headers, avatar.media_type)
+    return Response(await call.blobs.get(avatar.blob), 200, headers, avatar.mime_type)
 
 
 @routes.delete("/characters/{character_id}/avatar")

@@ -91,7 +91,7 @@ def _in_round(
         case events.ApprovalDecided():
             turn = _with_call(turn, event.call_id, approval=event.status)
         case events.ToolStarted():
-            turn = _with_call(turn, event.call_id, claim=event.attempt)
+            turn = _with_call(turn, event.call_id, claim=event.attempt_id)
         case events.ToolReturned():
             calls = tuple(call for call in turn.calls if call.id != event.call_id)
             turn = replace(turn, calls=calls, round=turn.round + (not calls))

@@ -19,7 +19,7 @@ def decide_tool(state: ChatState, command: commands.ToolCommand) -> events.ChatE
     if turn is None or call is None or turn.undecided:
         raise StepSuperseded
     if isinstance(command, commands.StartTool):
-        return _claim(turn, call, command.attempt)
+        return _claim(turn, call, command.attempt_id)
     kind = events.ToolRoundClosed if len(turn.calls) == 1 else events.ToolReturned
     message = result_message(turn, call, command.outcome, state.head_id)
     return kind(run_id=turn.run.id, round=turn.round, call_id=call.id, message=message)
@@ -58,11 +58,11 @@ def _decide_approval(
     )
 
 
-def _claim(turn: OpenRun, call: OpenCall, attempt: str) -> events.ToolStarted | None:
+def _claim(turn: OpenRun, call: OpenCall, attempt_id: str) -> events.ToolStarted | None:
     if call.approval == "denied":
         raise InvalidStateTransition("denied", "start the call", [])
-    if call.claim == attempt:
+    if call.claim == attempt_id:
         return None
     if call.claim and not call.repeatable:
         raise ToolAlreadyStarted
-    return events.ToolStarted(run_id=turn.run.id, call_id=call.id, attempt=attempt)
+    return events.ToolStarted(run_id=turn.run.id, call_id=call.id, attempt_id=attempt_id)

@@ -74,7 +74,7 @@ async def _own_book(scope: Scope, card: Card, digest: str, warnings: Warnings) -
 
 async def _store_asset(scope: Scope, character_id: str, path: str, data: bytes) -> Asset:
     blob = await scope.blobs.put(scope.owner, character_id, data)
-    return Asset(path=path, blob=blob, media_type=picture_type(data) or "application/octet-stream")
+    return Asset(path=path, blob=blob, mime_type=picture_type(data) or "application/octet-stream")
 
 
 def _prompt_texts(fields: CharacterFields) -> Iterator[str]:

@@ -13,7 +13,7 @@ def register(context: ExtensionContext) -> None:
     context.add_aggregate(TALLY)
     context.add_projection(TOTALS)
     context.add_routes(routes)
-    context.add_command(show_word_count)
+    context.add_cli_command(show_word_count)
     context.add_worker(
         Worker(name="word-count", role="enrichment", events=TurnStarted, step=count_words)
     )
