@@ -22,6 +22,12 @@ OPTIONS: dict[str, Any] = {
 
 
 class PersistentClient(Client):
+    @staticmethod
+    def _parse_header_lines(raw: bytes) -> dict[str, str]:
+        """The library's loop over each character is a third of the cost of reading an event."""
+        lines = (line.partition(":") for line in raw.decode(errors="replace").split("\r\n"))
+        return {name: value.strip() for name, colon, value in lines if colon}
+
     async def _process_err(self, err_msg: str) -> None:
         """The library never reconnects after an error such as "maximum connections exceeded"."""
         if PERMISSIONS_ERR in err_msg:

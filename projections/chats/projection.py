@@ -35,14 +35,28 @@ WITH messages AS (DELETE FROM chat_messages WHERE chat_id = $1),
     runs AS (DELETE FROM chat_runs WHERE chat_id = $1)
 DELETE FROM chats WHERE id = $1
 """
-_APPEND = "SELECT append_message($1, $2, $3, $4, $5, $6, $7)"
+# Stores a child of the head, which becomes the head. Takes the chat, the time and `_columns`.
+_GROW = """
+grown AS (
+    UPDATE chats SET
+        head_id = $3, length = length + 1, additions = additions + 1, updated_at = $2,
+        visible_count = visible_count + (NOT $5)::int,
+        user_count = user_count + (NOT $5 AND $4 = 'user')::int
+    WHERE id = $1 AND $3::text IS NOT NULL
+    RETURNING owner, length, additions
+)
+INSERT INTO chat_messages
+SELECT $3, $1, owner, (SELECT head_id FROM chats WHERE id = $1), $4, additions, length - 1, true,
+    $5, $6, false, $2, $7
+FROM grown
+"""
+_APPEND = f"WITH {_GROW}"
 # One text for a turn's start and end, so that the projector sends many turns in one round trip.
-_APPEND_WITH_RUN = """
+_APPEND_WITH_RUN = f"""
 WITH run AS (
     INSERT INTO chat_runs VALUES ($8, $1, $9, $10, $10, $11, $12)
     ON CONFLICT (id) DO UPDATE SET last_sequence = $10, view = excluded.view
-)
-SELECT append_message($1, $2, $3, $4, $5, $6, $7) WHERE $3::text IS NOT NULL
+), {_GROW}
 """
 _NO_MESSAGE = (None,) * 5
 _IMPORT = """

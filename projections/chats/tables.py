@@ -90,26 +90,6 @@ BEGIN
     ) WHERE id = chat;
 END $$;
 
--- Stores a child of the head, which becomes the head.
-CREATE FUNCTION append_message(
-    chat text, at timestamptz, message text, speaker text, is_hidden boolean, remembers boolean,
-    body json
-) RETURNS void LANGUAGE plpgsql AS $$
-BEGIN
-    WITH grown AS (
-        UPDATE chats SET
-            head_id = message, length = length + 1, additions = additions + 1, updated_at = at,
-            visible_count = visible_count + (NOT is_hidden)::int,
-            user_count = user_count + (NOT is_hidden AND speaker = 'user')::int
-        WHERE id = chat
-        RETURNING owner, length, additions
-    )
-    INSERT INTO chat_messages
-    SELECT message, chat, owner, (SELECT head_id FROM chats WHERE id = chat), speaker, additions,
-        length - 1, true, is_hidden, remembers, false, at, body
-    FROM grown;
-END $$;
-
 -- Takes messages that are off the active path out of the tree. Surviving children move up.
 CREATE FUNCTION remove_messages(chat text, doomed text[]) RETURNS void
 LANGUAGE plpgsql SET enable_seqscan = off AS $$

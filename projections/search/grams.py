@@ -51,4 +51,5 @@ def _triples(text: str) -> Iterator[int]:
     keys[2::4] = codes[1:-1].translate(_SEVEN_BITS)
     keys[3::4] = codes[2:].translate(_ENDING)
     in_word = codes.translate(_IN_WORD)
-    return compress(struct.unpack(f">{count}i", keys), map(int.__and__, in_word, in_word[1:]))
+    both_in_word = int.from_bytes(in_word[:count]) & int.from_bytes(in_word[1:-1])
+    return compress(struct.unpack(f">{count}i", keys), both_in_word.to_bytes(count))

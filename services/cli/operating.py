@@ -10,15 +10,16 @@ from typing import Any
 import click
 import msgspec
 import rich.progress
-import uvloop
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from services.cli.data_folder import DataFolder
+from services.cli.event_loop import run_loop
 from services.cli.options import data_dir_option, find_servers
 from services.features import load_extensions
 from services.operations.progress import Progress
+from shared.extensions import ExtensionContext
 from shared.logs import configure_logging
 from shared.runtime import open_runtime
 
@@ -34,13 +35,13 @@ def with_runtime(command: Callable[..., Awaitable[None]]) -> Callable[..., None]
     @data_dir_option
     @functools.wraps(command)
     def connected(folder: DataFolder, **options: Any) -> None:
-        async def run() -> None:
-            async with open_runtime(load_extensions()) as runtime:
+        async def run(context: ExtensionContext) -> None:
+            async with open_runtime(context) as runtime:
                 await command(runtime, **options)
 
         find_servers(folder)
         configure_logging("WARNING", "cli")
-        uvloop.run(run())
+        run_loop(run(load_extensions()))
 
     return connected
 

@@ -14,6 +14,7 @@ import structlog
 import uvloop
 from setproctitle import setproctitle
 
+from services.cli.event_loop import run_loop
 from services.cli.ports import local_url
 from services.cli.process import Process
 from shared.extensions import ExtensionContext
@@ -42,7 +43,7 @@ def serve_roles(
 
     configure_logging(context.add_settings(Settings).log_level, ",".join(roles))
     _allow_open_files()
-    uvloop.run(serve())
+    run_loop(serve())
 
 
 def _allow_open_files() -> None:

@@ -62,7 +62,10 @@ async def rebuild(runtime: Runtime, progress: Progress) -> int:
     """Gives the number of events that the new read models have passed."""
     serving = runtime.database.schema
     async with _aside(runtime, "new", progress) as (aside, control):
+        indexes = await catalog.drop_inverted_indexes(aside.connections[0])
         await aside.catch_up(await heads(runtime))
+        for definition in indexes:
+            await aside.connections[0].execute(definition)
         await catalog.analyze(aside.connections[0])
         await catalog.drop_schema(control, f"{serving}_old")
         while sum((now := await heads(runtime)).values()) - sum(aside.reached.values()) > _CLOSE:
@@ -87,6 +90,7 @@ async def verify(runtime: Runtime, progress: Progress) -> list[Difference]:
             if not checkpoints:
                 raise SetupError("This version has no read models yet. Start a projector.")
             serving = await catalog.digests(control)
+        await catalog.drop_inverted_indexes(aside.connections[0])
         await aside.catch_up(checkpoints)
         rebuilt = await catalog.digests(aside.connections[0])
     # What was erased while we read is rightly missing from the rebuild.

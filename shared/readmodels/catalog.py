@@ -22,6 +22,11 @@ WHERE relnamespace = current_schema()::regnamespace AND relkind = 'r'
   AND relname NOT IN ('checkpoints', 'snapshots')
 """
 
+_INVERTED_INDEXES = """
+SELECT c.oid::regclass::text, pg_get_indexdef(c.oid) FROM pg_class c JOIN pg_am a ON a.oid = relam
+WHERE relnamespace = current_schema()::regnamespace AND amname = 'gin'
+"""
+
 
 async def schemas(connection: Connection) -> dict[str, bool]:
     """Each schema's name, and whether any process is connected to it."""
@@ -56,6 +61,14 @@ async def digests(connection: Connection) -> Digests:
         for name, count, total in await connection.fetch(f"{sums} FROM {table} whole GROUP BY 1"):
             found[table, name] = (count, total)
     return found
+
+
+async def drop_inverted_indexes(connection: Connection) -> list[str]:
+    """Gives their definitions. Such an index is far quicker built whole than row by row."""
+    indexes = await connection.fetch(_INVERTED_INDEXES)
+    for name, _ in indexes:
+        await connection.execute(f"DROP INDEX {name}")
+    return [definition for _, definition in indexes]
 
 
 async def analyze(connection: Connection) -> None:

@@ -20,6 +20,8 @@ from shared.stream import Stored
 BATCH_SIZE = 500
 _BUFFER_BYTES = 8 << 20
 _HEARTBEAT_SECONDS = 2
+_PAUSE_PER_WRITER = 0.004
+_LONGEST_PAUSE = 0.01
 _CLAIM = "SELECT pg_advisory_lock(hashtext($1), $2)"
 _STANDING_BY = """
 SELECT count(*) FROM pg_locks
@@ -72,6 +74,8 @@ class Projector:
             while True:
                 if batch := await self._next_batch(inbox, partition, checkpoint):
                     checkpoint = await self._writer.write(connection, partition, checkpoint, batch)
+                    if not inbox.missed and (pause := _pause_after(batch)):
+                        await asyncio.sleep(pause)
                 if time.monotonic() > next_heartbeat:
                     next_heartbeat = time.monotonic() + _HEARTBEAT_SECONDS / 2
                     if await self._hands_over(connection, partition):
@@ -120,3 +124,14 @@ class Projector:
         page = await self._log.streams[partition].page(">", checkpoint, BATCH_SIZE)
         inbox.missed |= bool(page)
         return page
+
+
+def _pause_after(batch: Sequence[Stored]) -> float:
+    """While many write at once, a moment's wait makes fewer and cheaper commits.
+
+    Somebody who writes and then waits to read never causes one.
+    """
+    if len(batch) == BATCH_SIZE:
+        return 0
+    aggregates = {stored.subject.rpartition(".")[0] for stored in batch}
+    return min((len(aggregates) - 1) * _PAUSE_PER_WRITER, _LONGEST_PAUSE)

@@ -81,8 +81,12 @@ class ModelCaller:
     async def _ask_model(self) -> ModelReply:
         scope, run = self._scope, self._turn.run
         inputs = await gather_inputs(await scope.read(), self._chat_id)
-        config = self._config = await connected(scope, self._chat_id, inputs.config)
-        endpoint = await endpoint_for(scope, config.llm_connection_id or CONFIGURED_ID)
+        config = self._config = await connected(
+            scope, self._chat_id, inputs.config, inputs.revision
+        )
+        endpoint = await endpoint_for(
+            scope, config.llm_connection_id or CONFIGURED_ID, inputs.revision
+        )
         if config.max_tool_iterations and endpoint.is_builtin:
             self._offer = await offer_tools(scope, (), [builtin.SEARCH_TOOL])
         elif config.max_tool_iterations:
