@@ -50,6 +50,10 @@ chaos *options:
 contracts *options:
     @python -m tests.contracts.rewrite "$@"
 
+# Freeze the current storage format in tests/formats; takes --replace
+freeze *options:
+    @python -m tests.formats.freeze "$@"
+
 # Rewrite requirements.lock from pyproject.toml; takes --upgrade
 lock *options:
     uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --quiet \
