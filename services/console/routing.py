@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated
 from urllib.parse import urlencode
 
+import structlog
 from msgspec import Meta
 from starlette.responses import RedirectResponse, Response
 
@@ -15,6 +16,8 @@ from shared.http.call import Call, User
 from shared.http.routes import Handler, Route, Routes
 
 PAGE_SIZE = 60
+
+logger = structlog.get_logger()
 
 
 class Listing(Query):
@@ -53,6 +56,12 @@ class _Page(Route):
         except Problem as problem:
             if "hx-request" in call.request.headers:
                 raise
+            return await _refusal(call, problem)
+        except Exception:
+            if "hx-request" in call.request.headers:
+                raise
+            logger.exception("request_failed", path=self.paths[0])
+            problem = Problem(500, "INTERNAL_ERROR", "Something went wrong on the server.")
             return await _refusal(call, problem)
 
 

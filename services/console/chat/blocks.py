@@ -1,5 +1,6 @@
 """Groups messages as people read them: a reply is one block, with its tool calls inside."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
@@ -9,11 +10,17 @@ import msgspec
 from schemas.base import Id, JsonObject, Shape
 from schemas.chat.messages import Message, parse_arguments
 
+_SERVER_PREFIX = re.compile(r"^mcp_[0-9a-f]{6}_")
+
 
 class ToolUse(NamedTuple):
     name: str
     arguments: Any
     result: Message | None
+
+    @property
+    def short_name(self) -> str:
+        return _SERVER_PREFIX.sub("", self.name)
 
     @property
     def output(self) -> Any:

@@ -52,7 +52,7 @@ class EventFilter(Query):
 @pages.page("/admin", admin=True)
 async def show_status(call: Call) -> Response:
     status = await gather_status(call.runtime)
-    values = {"status": status, "samples": [Sample.of(status)], "span": _CHART_SECONDS}
+    values = {"status": status, "samples": [Sample.of(status)]}
     # The usual frame waits for the projector, and this page must also show one that is stuck.
     return await page(call, "admin/status.html", with_chats=False, **values)
 
@@ -69,7 +69,7 @@ async def follow_status(call: Call) -> EventStream:
                 samples.append(now := Sample.of(status))
                 while samples[0].time < now.time - _CHART_SECONDS:
                     samples.popleft()
-                values = {"status": status, "samples": list(samples), "span": _CHART_SECONDS}
+                values = {"status": status, "samples": list(samples)}
                 yield html_event("html", await render("admin/health.html", **values))
                 # Neither catching up nor a dying process makes an event.
                 await inbox.wait(1 if now.lag or now.backlog else _IDLE_SECONDS)

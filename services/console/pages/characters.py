@@ -93,7 +93,9 @@ async def show_presets(call: Call, query: Listing) -> Response:
     )
     listed = (await presets.list_presets(call, wanted)).decode(list[Preset])
     more = query.next_page(call, len(listed))
-    return await page(call, "cast/presets.html", presets=listed, q=query.q, more=more)
+    # The other built-in ones only mark a place in a stack, and have nothing to edit.
+    shown = [preset for preset in listed if preset.content is not None or not preset.built_in]
+    return await page(call, "cast/presets.html", presets=shown, q=query.q, more=more)
 
 
 @pages.get("/presets/{preset_id}")

@@ -33,8 +33,6 @@ export function morph(target, source, morphStyle = "outerHTML") {
       beforeNodeMorphed: (old, fresh) =>
         !(fresh.matches?.("[data-keep]") || old.matches?.("form[data-dirty]")),
       beforeAttributeUpdated: (name) => !KEPT_ATTRIBUTES.has(name),
-      // htmx reads an element's address once, so it has to look at a changed one again.
-      afterNodeMorphed: (node) => node["htmx-internal-data"] && htmx.process(node),
     },
   });
   htmx.process(target);

@@ -66,20 +66,20 @@ function put(body, field) {
   }
   const value = valueOf(field);
   const isAsGiven = field.dataset.original && !touched.has(field);
-  if ("optional" in field.dataset && !isAsGiven && (value === "" || value === null)) return;
   const [outer, inner = field.dataset.key] = field.name.split(".");
-  if (inner === undefined) body[outer] = value;
-  else (body[outer] ??= Object.create(null))[inner] = value;
+  const holder = inner === undefined ? body : (body[outer] ??= Object.create(null));
+  if ("optional" in field.dataset && !isAsGiven && (value === "" || value === null)) return;
+  holder[inner ?? outer] = value;
 }
 
-/** A PATCH carries only what was changed, so it cannot undo what happened elsewhere. */
+/** A PATCH, or a form with data-changes-only, leaves alone what the user left alone. */
 export function bodyOf(element) {
   const body = JSON.parse(element.dataset.json ?? "{}");
   const form = element.closest("form");
   if (!form) return body;
   const fields = fieldsOf(form);
   let wanted = element === form ? fields.map(rootOf) : (element.dataset.with?.split(" ") ?? []);
-  if (element === form && form.hasAttribute("hx-patch")) {
+  if (element === form && form.matches("[hx-patch], [data-changes-only]")) {
     wanted = fields.filter((field) => touched.has(field) || field.matches(ALWAYS)).map(rootOf);
   }
   for (const field of fields) if (wanted.includes(rootOf(field))) put(body, field);
