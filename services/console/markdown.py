@@ -19,9 +19,9 @@ from pygments import formatters, lexers
 MAX_MARKDOWN_CHARS = 100_000
 _MAX_COLOURED_CHARS = 10_000
 _MAX_REMEMBERED_CHARS = 8_000
-# A fence names its own lexer, so only well-worn ones are on offer.
+# A fence names its own lexer, and some (Java's is one) take seconds over a few thousand words.
 _LANGUAGE = re.compile(
-    r"bash|c|c\+\+|cpp|csharp|css|diff|docker(file)?|go|html|ini|java|javascript|js|json|kotlin|lua"
+    r"bash|c|c\+\+|cpp|csharp|css|diff|docker(file)?|go|html|ini|javascript|js|json|kotlin|lua"
     r"|php|py|python|ruby|rust|sh|shell|sql|swift|toml|ts|typescript|xml|yaml"
 )
 _SAFE_LINK = re.compile(r"https?://|mailto:", re.IGNORECASE)
@@ -53,7 +53,9 @@ def _remembered(text: str) -> Markup:
 
 
 def _render(text: str, citations: Mapping[int, str]) -> Markup:
-    return Markup(_parser().render(text, {"citations": citations, "in_link": False}))
+    return Markup(
+        _parser().render(text, {"citations": citations, "in_link": False, "code_chars": 0})
+    )
 
 
 class _Parser(MarkdownIt):
@@ -90,7 +92,11 @@ class _Renderer(RendererHTML):
 
     def fence(self, tokens: Sequence[Token], idx: int, options: OptionsDict, env: EnvType) -> str:
         language = tokens[idx].info.strip().partition(" ")[0].lower()[:30]
-        return str(_CODE.format(language or "text", _coloured(tokens[idx].content, language)))
+        code = tokens[idx].content
+        env["code_chars"] += len(code)
+        if env["code_chars"] <= _MAX_COLOURED_CHARS and _LANGUAGE.fullmatch(language):
+            code = _coloured(code, language)
+        return str(_CODE.format(language or "text", code))
 
     code_block = fence
 
@@ -123,8 +129,6 @@ def _linked(text: str, citations: Mapping[int, str]) -> Iterator[str]:
 
 
 def _coloured(code: str, language: str) -> Markup:
-    if len(code) > _MAX_COLOURED_CHARS or not _LANGUAGE.fullmatch(language):
-        return escape(code)
     lexer = cast("Any", lexers).get_lexer_by_name(language, stripnl=False)
     formatter = cast("Any", formatters).HtmlFormatter(nowrap=True)
     return Markup(cast("Any", pygments).highlight(code, lexer, formatter))

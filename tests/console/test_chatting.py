@@ -76,11 +76,7 @@ def test_an_approval_is_a_form_and_the_call_runs_as_edited(
 ):
     ledger = Ledger(tmp_path)
     link = {"mcpServerId": add_server(api, **ledger.server())["id"]}
-    ok(
-        api.post(
-            f"/characters/{ok(api.get(f'/chats/{chat.id}'))['characterId']}/mcp-servers", json=link
-        )
-    )
+    ok(api.post(f"/characters/{chat.character_id}/mcp-servers", json=link))
     model.queue(Call("pay", {"note": "rent"}), Call("pay", {"note": "gold"}), "All done.")
     visitor = visit(stack, color_scheme="dark", **PHONE).as_user_of(api)
     visitor.page.goto(f"/chats/{chat.id}")
@@ -102,7 +98,8 @@ def test_an_approval_is_a_form_and_the_call_runs_as_edited(
     visitor.press("Deny")
     visitor.sees("All done.", "#thread")
     assert ledger.calls == ["pay half the rent"]
-    assert "Too dear." in model.requests[-1].messages[-1]["content"]
+    results = [each["content"] for each in model.requests[-1].messages if each["role"] == "tool"]
+    assert "Too dear." in results[-1]
 
 
 def test_a_long_chat_opens_at_its_end_and_loads_more_without_moving(visitor, api, model):
@@ -132,3 +129,37 @@ def test_a_reply_cites_the_notes_that_it_was_given(visitor, api):
     visitor.say("Where is the spare key?")
     visitor.press("The spare key")
     visitor.sees("is under the fern.", "#sheet")
+
+
+def test_a_message_whose_answer_was_lost_stays_and_is_not_sent_twice(visitor, chat):
+    def lose_the_answer(route):
+        route.fetch()
+        route.abort()
+
+    visitor.page.goto(f"/chats/{chat.id}")
+    visitor.page.route("**/turns", lose_the_answer, times=1)
+    visitor.say("Once")
+    visitor.sees("The server cannot be reached.", ".composer")
+    visitor.sees("Hello from the scripted model.", "article.assistant")
+    visitor.errors.clear()
+    visitor.press("Send")
+    expect(visitor.field("Message")).to_have_value("")
+    assert chat.texts() == ["Once", "Hello from the scripted model."]
+
+
+def test_chat_settings_reach_the_model(visitor, api, chat, model):
+    model.connect(api, name="Spare", defaultModel="spare-model")
+    visitor.page.goto(f"/chats/{chat.id}")
+    visitor.press("Chat settings")
+    visitor.field("Author’s note").fill("Rhyme.")
+    visitor.button("Model", "combobox").focus()
+    expect(visitor.page.locator("#chat-models option")).to_have_attribute("value", "scripted")
+    visitor.button("Connection", "combobox").select_option(label="Spare")
+    visitor.audit()
+    visitor.press("Save the model")
+    visitor.sees("spare-model", ".chat-head")
+    visitor.press("Save")
+    expect(visitor.sheet).to_be_hidden()
+    chat.say("Hello")
+    assert model.requests[-1].body["model"] == "spare-model"
+    assert "Rhyme." in str(model.requests[-1].messages)

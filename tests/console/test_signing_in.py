@@ -59,7 +59,7 @@ def test_a_first_visit_leads_to_a_reply_without_a_model_and_then_with_one(visit,
     visitor.sees("scripted", ".chat-head")
     visitor.say("And now?")
     visitor.sees("Hello from the scripted model.", "#thread")
-    assert model.requests[-1].headers["Authorization"] == f"Bearer {model.api_key}"
+    assert model.requests[-1].headers["authorization"] == f"Bearer {model.api_key}"
 
 
 def test_a_pasted_token_leads_to_the_page_that_was_wanted(visit, fresh, user):

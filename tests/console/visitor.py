@@ -1,5 +1,7 @@
 """A person at the console, in a real browser."""
 
+import re
+
 from playwright.sync_api import expect
 
 PATIENCE_MS = 30_000
@@ -69,8 +71,10 @@ class Visitor:
         self.page.evaluate(_DROP, [name, list(content)])
 
     def was_refused(self, status):
-        """Chromium logs each refusal, and this one was meant."""
-        self.errors.remove(next(each for each in self.errors if f"status of {status}" in each))
+        """Chromium and htmx log each refusal, and this one was meant."""
+        logged = re.compile(rf"(status of|Status Error Code) {status}\b")
+        assert any(map(logged.search, self.errors))
+        self.errors[:] = [each for each in self.errors if not logged.search(each)]
 
     def audit(self):
         """No serious finding of axe-core, and nothing wider than the window."""

@@ -122,7 +122,7 @@ async def show_user_form(call: Call) -> Response:
 
 @pages.post("/admin/users", access="admin")
 async def invite_user(call: Call, body: NewUser) -> Response:
-    return await fragment("settings/token.html", token=(await users.add_user(call, body)).token)
+    return await fragment("settings/token.html", token=(await users.create_user(call, body)).token)
 
 
 @pages.get("/admin/users/{user:path}", access="admin")

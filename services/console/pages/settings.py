@@ -68,6 +68,15 @@ async def show_connection_form(call: Call, connection_id: str) -> Response:
     return await fragment("settings/connection.html", connection=connection, providers=providers)
 
 
+@pages.get("/settings/connections/{connection_id}/models")
+async def suggest_models(call: Call, connection_id: str) -> Response:
+    try:
+        models = (await list_models(call, connection_id)).models
+    except Problem:  # Not every server lists its models, and a name can still be typed.
+        models = []
+    return await fragment("settings/models.html", models=models)
+
+
 @pages.post("/settings/connections/trial")
 async def try_connection(call: Call, body: ConnectionToTest) -> Response:
     """Tests what the form holds, and offers the server's models for it."""

@@ -50,8 +50,9 @@ async def show_library(call: Call, query: Search) -> Response:
         texts = {note.id: note.summary or note.raw_text for note in listed.items}
     after = urlencode({"q": query.q, "cursor": listed.pagination.cursor})
     more = f"/vault/library?{after}" if listed.pagination.has_more else None
-    values = {"notes": listed.items, "texts": texts, "q": query.q, "term": term, "more": more}
-    return await page(call, "vault/library.html", **values)
+    return await page(
+        call, "vault/library.html", notes=listed.items, texts=texts, q=query.q, term=term, more=more
+    )
 
 
 @pages.page("/vault/ask")

@@ -27,12 +27,17 @@ document.addEventListener("keydown", (event) => {
   }
 });
 
-document.addEventListener("click", ({ target }) => {
-  for (const menu of document.querySelectorAll(".menu[open]")) {
-    if (menu.querySelector("summary").contains(target)) continue;
-    menu.open = false;
-  }
-});
+// Ahead of the item's own handler, so that a dialog gives the focus back to something visible.
+document.addEventListener(
+  "click",
+  ({ target }) => {
+    const summary = document.querySelector(".menu[open] > summary");
+    if (!summary || summary.contains(target)) return;
+    if (summary.parentElement.contains(target)) summary.focus();
+    summary.parentElement.open = false;
+  },
+  true,
+);
 
 // A field that is wrong has to be seen to be mended.
 document.addEventListener(
@@ -64,6 +69,13 @@ on("click", "[data-fill]", (button) => {
     fields[name].value = value;
   }
   fields.apiKey.focus();
+});
+
+// A model's name means nothing to another connection.
+on("change", "[name=llmConnectionId]", ({ form }) => {
+  form.elements.model.value = "";
+  form.elements.model.dispatchEvent(new Event("input", { bubbles: true }));
+  byId("chat-models").replaceChildren();
 });
 
 // A server with one model leaves nothing to choose.

@@ -48,8 +48,21 @@ listen("confirm", async ({ elt, verb, issueRequest }, event) => {
   if (await ask(elt.dataset.confirm, elt.textContent.trim().split(" ")[0])) issueRequest(true);
 });
 
-listen("configRequest", ({ headers, verb }) => {
+const unanswered = new WeakMap();
+
+/** Sending the same again after a lost answer must not do it twice. */
+function idempotencyKey(element, path) {
+  const request = path + JSON.stringify(bodyOf(element));
+  if (unanswered.get(element)?.request !== request) {
+    const key = crypto.getRandomValues(new Uint32Array(4)).join("-");
+    unanswered.set(element, { request, key });
+  }
+  return unanswered.get(element).key;
+}
+
+listen("configRequest", ({ elt, headers, path, verb }) => {
   if (verb !== "get") Object.assign(headers, HEADERS, { "Content-Type": "application/json" });
+  if (verb === "post") headers["Idempotency-Key"] = idempotencyKey(elt, path);
 });
 
 listen("beforeRequest", ({ elt, target, xhr, requestConfig }) => {
@@ -82,6 +95,7 @@ function fail(element, target, message) {
 }
 
 async function succeed(element, settings, xhr, sent) {
+  unanswered.delete(element);
   const answer = isHtml(xhr) || !xhr.responseText ? null : JSON.parse(xhr.responseText);
   const then = settings.then ?? (isHtml(xhr) ? "stay" : "close");
   if (element.matches("form") && !(isHtml(xhr) && then === "stay")) markSaved(element);

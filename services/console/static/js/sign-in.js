@@ -14,8 +14,8 @@ function useLink() {
 }
 
 if (form) {
-  sessionStorage.clear(); // Drafts belong to whoever was signed in before.
   const wanted = new URLSearchParams(location.search).get("next") ?? "";
+  if (!wanted) sessionStorage.clear(); // Drafts outlast an expired session, but not signing out.
   if (/^\/\w[\w\-/%?&=+.]*$/.test(wanted)) form.dataset.then = wanted;
   addEventListener("hashchange", useLink);
   useLink();
