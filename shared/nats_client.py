@@ -2,11 +2,14 @@
 
 # pyright: reportPrivateUsage=false
 
+import asyncio
 from typing import Any
 
 from nats.aio.client import Client
-from nats.errors import Error
+from nats.errors import Error, StaleConnectionError
 from nats.protocol.parser import PERMISSIONS_ERR
+
+from shared.beats import about
 
 OPTIONS: dict[str, Any] = {
     "max_reconnect_attempts": -1,
@@ -27,6 +30,17 @@ class PersistentClient(Client):
         """The library's loop over each character is a third of the cost of reading an event."""
         lines = (line.partition(":") for line in raw.decode(errors="replace").split("\r\n"))
         return {name: value.strip() for name, colon, value in lines if colon}
+
+    async def _ping_interval(self) -> None:
+        """As the library's, but on the beat."""
+        while True:
+            await asyncio.sleep(about(self.options["ping_interval"]))
+            if self.is_connected:
+                self._pings_outstanding += 1
+                if self._pings_outstanding > self.options["max_outstanding_pings"]:
+                    await self._process_op_err(StaleConnectionError())
+                    return
+                await self._send_ping()
 
     async def _process_err(self, err_msg: str) -> None:
         """The library never reconnects after an error such as "maximum connections exceeded"."""

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import structlog
 
 from schemas.problems import Unavailable
+from shared.beats import about
 from shared.log.live import Inbox, Live, committed
 from shared.log.store import EventLog
 from shared.readmodels.batches import BatchWriter
@@ -109,7 +110,7 @@ class Projector:
 
     async def _next_batch(self, inbox: Inbox, partition: int, checkpoint: int) -> list[Stored]:
         """Live copies while they follow on from the checkpoint, and the log when they do not."""
-        await inbox.wait(_HEARTBEAT_SECONDS)
+        await inbox.wait(about(_HEARTBEAT_SECONDS))
         is_quiet = not inbox.messages
         batch: list[Stored] = []
         while inbox.messages and len(batch) < BATCH_SIZE:

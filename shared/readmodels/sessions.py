@@ -9,6 +9,7 @@ import contextlib
 from collections.abc import AsyncGenerator
 
 from schemas.problems import Unavailable
+from shared.beats import about
 from shared.readmodels.database import QUERY_SECONDS, Connection, Database, is_outage
 
 SILENT_SECONDS = 8
@@ -50,7 +51,7 @@ class Sessions:
 
     async def watch(self) -> None:
         while True:
-            await asyncio.sleep(_WATCH_SECONDS)
+            await asyncio.sleep(about(_WATCH_SECONDS))
             with contextlib.suppress(Unavailable):
                 await self._end_stalled()
 
