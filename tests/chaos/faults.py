@@ -112,7 +112,7 @@ class Nemesis:
         stack = self._system.stack
         await asyncio.to_thread(stack.process.wait)
         stack.launch()
-        while not ((running := stack.running) and running.ready):
+        while not _is_ready(stack):
             # Faults that are still in force may fail a start, as they would for systemd.
             if stack.process.poll() is not None:
                 stack.launch()
@@ -171,6 +171,12 @@ class Nemesis:
         finally:
             self._pauses -= Counter(processes)
             _each([each for each in processes if each not in self._pauses], psutil.Process.resume)
+
+
+def _is_ready(stack):
+    """For a moment, the folder still holds what the killed supervisor announced."""
+    running = stack.running
+    return running and running.ready and running.pids["up"] == stack.process.pid
 
 
 def _method(action):
