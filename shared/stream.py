@@ -24,7 +24,6 @@ _LEASE_NANOSECONDS = 3_000_000_000
 _NO_PEERS = 10005
 _NO_LEADER = 10008
 _NO_MESSAGE = 10037
-_ALREADY_DELETED = 10057
 _NAME_IN_USE = 10058
 _NO_STREAM = 10059
 _WRONG_LAST_SEQUENCE = 10071
@@ -262,7 +261,8 @@ class Stream:
             try:
                 await self.api("STREAM.MSG.DELETE", {"seq": stored.sequence})
             except Refused as refusal:
-                if refusal.number != _ALREADY_DELETED:
+                # One code stands for every failure, from "already gone" to a full disk.
+                if "no message found" not in refusal.message:
                     raise
 
     async def _call(self, verb: str, body: JsonObject | None = None, suffix: str = "") -> Message:

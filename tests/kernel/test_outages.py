@@ -257,3 +257,23 @@ async def test_an_outage_after_a_write_says_that_it_may_be_stored(processes):
         with pytest.raises(Unavailable) as raised:
             await route.respond(Call(runtime, None, User("ada", False)), {"amount": amount})
         assert raised.value.code == code
+
+
+async def test_erasing_passes_over_what_is_gone_and_no_other_failure(processes, monkeypatch):
+    runtime = await processes.start()
+    stream = runtime.log.stream_of("ada")
+    for _ in range(3):
+        await runtime.scope("ada").dispatch(Add(id="a"))
+    api = stream.api
+
+    async def second_to_delete(*arguments):
+        await api(*arguments)
+        await api(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(stream, "api", second_to_delete)
+        await stream.erase(">", until=2)
+    await api("STREAM.UPDATE", await stream.config() | {"deny_delete": True})
+    with pytest.raises(Unavailable, match="not permitted"):
+        await stream.erase(">")
+    assert [stored.sequence for stored in await stream.page(">", 0)] == [3]
