@@ -63,10 +63,6 @@ async def server_views(reader: Reader, limit: int, offset: int) -> list[asyncpg.
     return await reader.fetch(query, reader.owner, limit, offset)
 
 
-async def find_server(reader: Reader, id: str) -> StoredServer | None:
-    return await reader.decoded(StoredServer, f"{_STORED} AND id = $2", reader.owner, id)
-
-
 async def enabled_servers(reader: Reader, ids: Sequence[str]) -> list[StoredServer]:
     """In the order of `ids`."""
     query = f"""

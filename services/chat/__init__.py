@@ -3,8 +3,8 @@
 from projections.chats.projection import CHATS
 from projections.revisions import REVISIONS
 from services.chat import prompt
+from services.chat.cascades import CASCADES
 from services.chat.decider import CHAT
-from services.chat.ending import CASCADE
 from services.chat.replying.step import model_worker
 from services.chat.routes import branches, chats, config, messages, runs, turns
 from services.chat.settings import ChatSettings
@@ -20,5 +20,5 @@ def register(context: ExtensionContext) -> None:
         context.add_routes(module.routes)
     context.add_resource(Drafts, open_drafts, roles=["llm"])
     context.add_worker(model_worker(context.add_settings(ChatSettings).llm_concurrency))
-    context.add_worker(CASCADE)
+    context.add_worker(CASCADES)
     prompt.register(context)

@@ -8,9 +8,8 @@ from services.tools.calls import call_built_in_tool
 from services.tools.decider import SERVER
 from services.tools.pool import Pool, end_changed_servers, end_servers_of_closed_accounts, open_pool
 from services.tools.settings import ToolSettings
-from services.tools.workers import RoundReady, fail_turn, run_round
+from services.tools.workers import tool_worker
 from shared.extensions import ExtensionContext
-from shared.workers.worker import Worker
 
 
 def register(context: ExtensionContext) -> None:
@@ -27,14 +26,4 @@ def register(context: ExtensionContext) -> None:
     context.add_answer("tools", ListServerTools, answers.list_server_tools)
     context.add_answer("tools", CheckArguments, answers.check_arguments)
     context.add_answer("tools", CallBuiltInTool, call_built_in_tool)
-    context.add_worker(
-        Worker(
-            name="call-tools",
-            role="tools",
-            events=RoundReady,
-            step=run_round,
-            give_up=fail_turn,
-            concurrency=settings.tools_concurrency,
-            resumes_after_restore=False,
-        )
-    )
+    context.add_worker(tool_worker(settings.tools_concurrency))

@@ -1,3 +1,5 @@
+"""Settings of the tool step and its MCP servers."""
+
 from pydantic import Field
 
 from shared.settings import FeatureSettings

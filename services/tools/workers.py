@@ -18,7 +18,7 @@ from shared.encoding import is_object, to_json
 from shared.ids import new_id
 from shared.log.events import Recorded
 from shared.patience import patiently
-from shared.workers.worker import Step
+from shared.workers.worker import Step, Worker
 
 RoundReady = ToolCalled | ApprovalsSettled
 
@@ -26,7 +26,19 @@ RoundReady = ToolCalled | ApprovalsSettled
 _WATCH_AFTER_SECONDS = 0.1
 
 
-async def run_round(step: Step, recorded: Recorded[RoundReady]) -> None:
+def tool_worker(concurrency: int) -> Worker:
+    return Worker(
+        name="call-tools",
+        role="tools",
+        events=RoundReady,
+        step=_run_round,
+        give_up=_fail_turn,
+        concurrency=concurrency,
+        resumes_after_restore=False,
+    )
+
+
+async def _run_round(step: Step, recorded: Recorded[RoundReady]) -> None:
     event, chat_id = recorded.data, recorded.aggregate_id
     if isinstance(event, ApprovalsSettled):
         calls = await decided_calls(await step.read(), chat_id, event.run_id, event.round)
@@ -45,7 +57,7 @@ async def run_round(step: Step, recorded: Recorded[RoundReady]) -> None:
         watching.cancel()
 
 
-async def fail_turn(step: Step, recorded: Recorded[RoundReady], reason: str) -> None:
+async def _fail_turn(step: Step, recorded: Recorded[RoundReady], reason: str) -> None:
     event = recorded.data
     run_id = event.run_id if isinstance(event, ApprovalsSettled) else event.run.id
     failure = Failure(status=500, code="TOOL_STEP_FAILED", message=reason)

@@ -8,6 +8,8 @@ TIME_SERVER = {"name": "Time", "command": "mcp-server-time", "args": ["--local-t
 
 def give_time_server(chat, **fields):
     server = ok(chat.api.post("/mcp-servers", json=TIME_SERVER | fields))
+    # On a busy machine it can take longer to start than a turn waits.
+    ok(chat.api.post(f"/mcp-servers/{server['id']}/test", params={"timeoutMs": 55_000}))
     link = {"mcpServerId": server["id"]}
     ok(chat.api.post(f"/characters/{chat.character_id}/mcp-servers", json=link))
 

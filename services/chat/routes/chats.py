@@ -19,8 +19,8 @@ from schemas.chat.messages import StoredMessage
 from schemas.chat.settings import ChatChanges, ChatFields, ModelChoices
 from schemas.fields import given
 from schemas.problems import NotFound
+from services.chat.cascades import delete_even_if_busy
 from services.chat.connection import choosing
-from services.chat.ending import delete_even_if_busy
 from services.chat.prompt import expand_greetings
 from services.chat.routes.config import llm_config
 from shared.http.call import Call

@@ -8,10 +8,11 @@ from starlette.responses import Response
 from projections.chats.chats import stored_chat
 from projections.chats.runs import LoggedRun, run_of, run_views
 from schemas.chat import KIND, ChatNotFound
+from schemas.chat.commands import CancelTurn
 from schemas.chat.runs import Run, TimelineEntry
 from schemas.problems import InvalidStateTransition
 from services.chat.decider import CHAT
-from services.chat.ending import cancel
+from services.chat.streaming.control import Stop, ask_writer
 from services.chat.streaming.relay import Relay, resume
 from services.chat.timeline import timeline
 from shared.http.call import Call
@@ -49,7 +50,11 @@ async def get_run_timeline(call: Call, chat_id: str, run_id: str) -> list[Timeli
 @routes.post("/chats/{chat_id}/runs/{run_id}/cancel")
 async def cancel_run(call: Call, chat_id: str, run_id: str) -> Run:
     """Close the provider's request and keep the text so far. Canceling twice is harmless."""
-    await cancel(call, chat_id, run_id)
+    # The worker has the text so far, so it gets the first chance to end the run.
+    await ask_writer(call, chat_id, run_id, Stop())
+    if (await call.dispatch(CancelTurn(id=chat_id, run_id=run_id))).recorded:
+        # A worker may have taken up the run between the two.
+        await ask_writer(call, chat_id, run_id, Stop())
     run = (await run_of(await call.read(latest=True), chat_id, run_id)).run
     if run.status != "canceled":
         raise InvalidStateTransition(run.status, "cancel", [])

@@ -1,25 +1,17 @@
-"""Ending a run from outside, and deleting the chats of a deleted character."""
+"""Deletes the chats of a deleted character, ending their turns first."""
 
 from contextlib import suppress
 
 from projections.chats.chats import chat_ids_of_character
 from schemas.characters.character import CharacterDeleted
 from schemas.chat import ChatNotFound
-from schemas.chat.commands import CancelTurn, DeleteChat, FailTurn
+from schemas.chat.commands import DeleteChat, FailTurn
 from schemas.chat.runs import ChatBusy, Failure, StepSuperseded
 from services.chat.decider import CHAT
 from services.chat.streaming.control import Stop, ask_writer
 from shared.log.events import Recorded
 from shared.scope import Scope
 from shared.workers.worker import Step, Worker
-
-
-async def cancel(scope: Scope, chat_id: str, run_id: str) -> None:
-    """The worker has the text so far, so it gets the first chance to end the run."""
-    await ask_writer(scope, chat_id, run_id, Stop())
-    if (await scope.dispatch(CancelTurn(id=chat_id, run_id=run_id))).recorded:
-        # A worker may have taken up the run between the two.
-        await ask_writer(scope, chat_id, run_id, Stop())
 
 
 async def delete_even_if_busy(scope: Scope, chat_id: str) -> None:
@@ -41,6 +33,6 @@ async def _delete_chats(step: Step, recorded: Recorded[CharacterDeleted]) -> Non
         await delete_even_if_busy(step, chat_id)
 
 
-CASCADE = Worker(
+CASCADES = Worker(
     name="delete-chats", role="enrichment", events=CharacterDeleted, step=_delete_chats
 )
