@@ -1,7 +1,7 @@
 """Pulls a worker's messages, shares its capacity among owners, and keeps deliveries alive."""
 
 import asyncio
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 
 import structlog
@@ -14,6 +14,7 @@ from shared.workers.queues import Backlog, Delivery, Queue
 from shared.workers.worker import Worker
 
 GRACE_SECONDS = 30
+LARGEST_BURST = 100
 _HEARTBEAT_SECONDS = 2
 _LARGEST_PULL = 64
 
@@ -25,6 +26,10 @@ class WorkerLoop:
         self._runtime = runtime
         self._worker = worker
         self._slots = asyncio.Semaphore(worker.concurrency)
+        # With only so many of one owner's steps in line for a slot, owners take turns.
+        self._shares = defaultdict[str, asyncio.Semaphore](
+            lambda: asyncio.Semaphore(worker.concurrency)
+        )
         self._held: dict[Delivery, asyncio.Task[None]] = {}
         self._held_for: Counter[str] = Counter()
         self._released = asyncio.Event()
@@ -84,16 +89,25 @@ class WorkerLoop:
         owner = subject.split(".")[2]
         backlog = self._runtime.backlog
         is_new = delivery.count == 1 and queue.stream is not backlog.stream
-        if is_new and self._held_for[owner] >= self._worker.concurrency:
+        if is_new and await self._belongs_in_backlog(owner):
             await backlog.add(self._worker.name, subject, sequence)
             await delivery.finish()
             return
         self._held_for[owner] += 1
         self._held[delivery] = asyncio.create_task(self._work(delivery, owner))
 
+    async def _belongs_in_backlog(self, owner: str) -> bool:
+        """A burst waits here if the backlog would put it behind somebody else's import."""
+        excess = self._held_for[owner] - self._worker.concurrency
+        if excess < 0:
+            return False
+        if excess >= LARGEST_BURST:
+            return True
+        return await self._runtime.backlog.last_owner(self._worker.name) in (None, owner)
+
     async def _work(self, delivery: Delivery, owner: str) -> None:
         try:
-            async with self._slots:
+            async with self._shares[owner], self._slots:
                 if self._runtime.stopping.is_set():
                     await delivery.repeat()
                 else:
@@ -102,7 +116,7 @@ class WorkerLoop:
             del self._held[delivery]
             self._held_for[owner] -= 1
             if not self._held_for[owner]:
-                del self._held_for[owner]
+                del self._held_for[owner], self._shares[owner]
             self._released.set()
 
     async def _beat(self) -> None:

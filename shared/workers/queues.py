@@ -124,6 +124,11 @@ class Backlog:
     async def add(self, worker: str, subject: str, sequence: int) -> None:
         await self.stream.append(f"backlog.{worker}", f"{subject} {sequence}".encode())
 
+    async def last_owner(self, worker: str) -> str | None:
+        """Whose step is last in line."""
+        last = await self.stream.last(f"backlog.{worker}")
+        return last.body.decode().split(".")[2] if last else None
+
     @staticmethod
     def target(delivery: Delivery) -> tuple[str, int]:
         """The subject and sequence of the event that a delivery is, or points at."""
