@@ -22,6 +22,7 @@ _CARD_FORMATS = {
     "png": (card_files.to_png, "image/png"),
     "charx": (card_files.to_charx, "application/zip"),
 }
+_CARD_TYPES = ", ".join(media_type for _, media_type in _CARD_FORMATS.values())
 
 routes = Routes("Import and export")
 
@@ -34,7 +35,7 @@ async def create_import(call: Call, query: ImportQuery, body: bytes) -> Imported
     return await import_file(call, body, query.filename, query.character_id)
 
 
-@routes.get("/characters/{character_id}/export", returns={200: "application/octet-stream"})
+@routes.get("/characters/{character_id}/export", returns={200: _CARD_TYPES})
 async def export_character(call: Call, character_id: str, query: CardExportQuery) -> Response:
     """A character card, with the character's books in it."""
     format = query.format
