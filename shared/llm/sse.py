@@ -11,6 +11,7 @@ class EventParser:
     def __init__(self) -> None:
         self._buffer = bytearray()
         self._after_cr = False
+        self._mark = codecs.BOM_UTF8
 
     @property
     def pending(self) -> int:
@@ -24,7 +25,8 @@ class EventParser:
         end = self._buffer.rfind(b"\n\n", searched)
         if end < 0:
             return []
-        blocks = bytes(self._buffer[:end]).split(b"\n\n")
+        blocks = bytes(self._buffer[:end]).removeprefix(self._mark).split(b"\n\n")
+        self._mark = b""  # Only the stream's start can have one.
         del self._buffer[: end + 2]
         return [
             block[6:] if block.startswith(b"data: ") and b"\n" not in block else _data(block)
@@ -33,7 +35,7 @@ class EventParser:
 
     def flush(self) -> list[bytes]:
         """Some servers leave out the blank line after their last event."""
-        return [_data(bytes(self._buffer))]
+        return [_data(bytes(self._buffer).removeprefix(self._mark))]
 
     def _with_newlines(self, data: bytes) -> bytes:
         if self._after_cr:
@@ -45,7 +47,7 @@ class EventParser:
 def _data(block: bytes) -> bytes:
     lines: list[bytes] = []
     is_error = False
-    for line in block.removeprefix(codecs.BOM_UTF8).split(b"\n"):
+    for line in block.split(b"\n"):
         field, _, value = line.partition(b":")
         value = value.removeprefix(b" ")
         # Older llama.cpp servers send a field named error.

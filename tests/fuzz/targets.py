@@ -1,6 +1,7 @@
 """What must hold for each parser, whatever bytes it is given."""
 
 import base64
+import codecs
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -39,7 +40,7 @@ def check_events(data):
     pieces = [stream[at : at + size] for at in range(0, len(stream), size)]
     events = _events(pieces)
     assert events == _events([stream])
-    if b"error" not in stream and b"\xef\xbb\xbf" not in stream:
+    if b"error" not in stream:
         assert events == _events_by_the_standard(stream)
 
 
@@ -51,7 +52,7 @@ def _events(pieces):
 
 def _events_by_the_standard(stream):
     events = [[]]
-    for line in re.split(rb"\r\n|\r|\n", stream):
+    for line in re.split(rb"\r\n|\r|\n", stream.removeprefix(codecs.BOM_UTF8)):
         field, _, value = line.partition(b":")
         if not line:
             events.append([])

@@ -5,6 +5,7 @@ with boundary values too: `API_EXAMPLES=100 ./dev test tests/limits/test_openapi
 """
 
 import os
+import random
 from collections import defaultdict
 
 import hypothesis
@@ -17,7 +18,7 @@ from shared.http.openapi import openapi_document
 from tests.contracts.documents import built_in_extensions
 from tests.limits.world import PARAMETER, World, id_name
 from tests.support import sillytavern
-from tests.support.chats import ok
+from tests.support.responses import ok
 from tests.support.waiting import eventually
 
 LONG_RUN = int(os.environ.get("API_EXAMPLES", 0))
@@ -123,6 +124,41 @@ def test_every_answer_is_documented_and_none_is_a_fault(case, world, session, st
     response = case.call(world.site.stack.url, session, headers, timeout=60)
     statuses[case.operation.label].add(response.status_code)
     case.validate_response(response, checks=CHECKS)
+
+
+def text_fields(operation):
+    """The name and greatest length of each text in a JSON body, and a least body."""
+    content = operation.get("requestBody", {}).get("content", {})
+    name = content.get("application/json", {}).get("schema", {}).get("$ref", "").rpartition("/")[2]
+    shape = document["components"]["schemas"].get(name, {})
+    lengths, least = {}, {}
+    for field, described in shape.get("properties", {}).items():
+        for option in described.get("anyOf", [described]):
+            if option.get("type") == "string":
+                lengths[field] = option.get("maxLength", 250_000)
+            if field in shape["required"]:
+                blank = {"string": "abc", "integer": 1, "array": ["abc"]}.get(option.get("type"))
+                least[field] = option.get("enum", [blank])[-1]
+    return lengths, least
+
+
+def test_the_longest_texts_are_stored_or_refused(site, session):
+    """Random characters of four bytes, which Postgres cannot compress to fit an index."""
+    world, draw = World(site), random.Random(1)
+    world.all_ids()
+    noise = "".join(chr(draw.randrange(0x20000, 0x2A000)) for _ in range(250_000))
+    headers, statuses = {"Authorization": f"Bearer {world.token}"}, {}
+    for path, operations in document["paths"].items():
+        for method, operation in operations.items():
+            lengths, least = text_fields(operation)
+            for field, length in lengths.items():
+                case = schema[path][method].Case(body=least | {field: noise[:length]})
+                prepare(case, world)
+                case.path_parameters.setdefault("user_id", world.owner)
+                response = case.call(site.stack.url, session, headers, timeout=60)
+                case.validate_response(response, checks=CHECKS)
+                statuses[method, path, field] = response.status_code
+    assert statuses["post", "/api/v1/characters", "name"] == 201
 
 
 def test_the_requests_got_past_404(statuses):

@@ -15,7 +15,8 @@ from tests.limits.echo_server import echo_server
 from tests.limits.world import PARAMETER, World, id_name
 from tests.sandbox.running import run
 from tests.support import vault
-from tests.support.chats import ChatClient, ok
+from tests.support.chats import ChatClient
+from tests.support.responses import ok
 from tests.support.scripted_model import Call, Reply, ScriptedModel, Think, error
 from tests.support.stack import Stack
 from tests.support.waiting import eventually

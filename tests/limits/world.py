@@ -7,7 +7,8 @@ from functools import cached_property
 
 from tests.sandbox.running import run
 from tests.support import sillytavern, vault
-from tests.support.chats import ChatClient, ok
+from tests.support.chats import ChatClient
+from tests.support.responses import ok
 from tests.support.waiting import eventually
 
 # A parameter or field has the id of its own name, unless it is here.
