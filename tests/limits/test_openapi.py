@@ -22,6 +22,7 @@ from tests.support.responses import ok
 from tests.support.waiting import eventually
 
 LONG_RUN = int(os.environ.get("API_EXAMPLES", 0))
+UNBOUNDED_CHARS = 250_000 if LONG_RUN else 20_000
 CHECKS = [
     schemathesis.checks.not_a_server_error,
     checks.status_code_conformance,
@@ -135,7 +136,7 @@ def text_fields(operation):
     for field, described in shape.get("properties", {}).items():
         for option in described.get("anyOf", [described]):
             if option.get("type") == "string":
-                lengths[field] = option.get("maxLength", 250_000)
+                lengths[field] = option.get("maxLength", UNBOUNDED_CHARS)
             if field in shape["required"]:
                 blank = {"string": "abc", "integer": 1, "array": ["abc"]}.get(option.get("type"))
                 least[field] = option.get("enum", [blank])[-1]
@@ -146,7 +147,7 @@ def test_the_longest_texts_are_stored_or_refused(site, session):
     """Random characters of four bytes, which Postgres cannot compress to fit an index."""
     world, draw = World(site), random.Random(1)
     world.all_ids()
-    noise = "".join(chr(draw.randrange(0x20000, 0x2A000)) for _ in range(250_000))
+    noise = "".join(chr(draw.randrange(0x20000, 0x2A000)) for _ in range(UNBOUNDED_CHARS))
     headers, statuses = {"Authorization": f"Bearer {world.token}"}, {}
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
