@@ -46,6 +46,11 @@ bench *arguments:
 chaos *options:
     @exec python -m tests.chaos "$@"
 
+# Fuzz a parser: bodies, cards, cursors, events or macros; takes the seconds
+fuzz *arguments:
+    @uv pip install --quiet --python .venv atheris
+    @python -m tests.fuzz "$@"
+
 # Rewrite the generated reference files; takes --allow-breaking
 contracts *options:
     @python -m tests.contracts.rewrite "$@"
