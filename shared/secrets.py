@@ -43,7 +43,7 @@ class Secrets:
     async def put(self, owner: str, aggregate_id: str, value: str) -> str:
         reference = f"{owner}.{aggregate_id}.{new_id()}"
         nonce = os.urandom(_NONCE_BYTES)
-        sealed = self._cipher.encrypt(nonce, value.encode(), reference.encode())
+        sealed = self.cipher.encrypt(nonce, value.encode(), reference.encode())
         await self.put_sealed(reference, nonce + sealed)
         return reference
 
@@ -96,12 +96,12 @@ class Secrets:
             raise SecretLost
         nonce, sealed = stored.body[:_NONCE_BYTES], stored.body[_NONCE_BYTES:]
         try:
-            return self._cipher.decrypt(nonce, sealed, reference.encode()).decode()
+            return self.cipher.decrypt(nonce, sealed, reference.encode()).decode()
         except InvalidTag:
             raise SecretLost from None
 
     @cached_property
-    def _cipher(self) -> "AESGCM":
+    def cipher(self) -> "AESGCM":
         from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
         return AESGCM(self._derive("encrypt"))

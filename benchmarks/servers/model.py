@@ -45,6 +45,10 @@ class _Request(msgspec.Struct):
     tools: list[dict] = []
 
 
+def _last_speaker(request):
+    return next(each.role for each in reversed(request.messages) if each.role != "system")
+
+
 class _Connection(asyncio.Protocol):
     def connection_made(self, transport):
         self._transport, self._body = transport, b""
@@ -64,7 +68,7 @@ class _Connection(asyncio.Protocol):
         elif request.model.startswith("paced-"):
             self._transport.write(_HEAD)
             self._trickle(time.monotonic(), int(request.model.removeprefix("paced-")))
-        elif request.tools and request.messages[-1].role != "tool":
+        elif request.tools and _last_speaker(request) != "tool":
             name = request.tools[0]["function"]["name"]
             function = {"name": name, "arguments": '{"timezone": "UTC"}'}
             call = {"index": 0, "id": f"call_{time.monotonic_ns()}", "function": function}

@@ -17,6 +17,8 @@ from shared.readmodels.database import QUERY_SECONDS, Connection, Database, is_o
 T = TypeVar("T")
 
 MAX_WAIT_SECONDS = 5
+# Each commit wakes every listener. A process that has let so many pass unused stops listening.
+UNHEEDED_COMMITS = 256
 _MEMO_BYTES = 16 << 20
 
 
@@ -72,12 +74,14 @@ class Checkpoints:
         self._connecting = asyncio.Lock()
         self._known: dict[int, int] = {}
         self._moved: dict[int, asyncio.Event] = defaultdict(asyncio.Event)
+        self._unheeded = 0
         self.memo = Memo[Any](_MEMO_BYTES)
         """What readers have learnt. It is forgotten along with the checkpoints."""
         # A Postgres that has crashed may have lost its last commits.
         database.on_connect = self.forget
 
     def have_reached(self, partition: int, sequence: int) -> bool:
+        self._unheeded = 0
         return self._known.get(partition, -1) >= sequence
 
     async def wait(self, partition: int, sequence: int) -> None:
@@ -123,7 +127,9 @@ class Checkpoints:
             self._listener = connection
 
     def _on_commit(self, _connection: object, _pid: int, _channel: str, payload: object) -> None:
-        if not payload:  # The read models are starting over.
+        self._unheeded += 1
+        # An empty payload says that the read models are starting over.
+        if not payload or self._unheeded > UNHEEDED_COMMITS:
             self.forget()
             return
         partition, sequence = str(payload).split()

@@ -29,6 +29,19 @@ async def test_a_read_sees_another_processs_write_at_once(processes):
         assert await total_of(reader) == expected
 
 
+async def test_a_process_that_stopped_listening_still_reads_every_write(processes, monkeypatch):
+    monkeypatch.setattr(reads, "UNHEEDED_COMMITS", 2)
+    await processes.start("projector")
+    writer, reader = await processes.start(), await processes.start()
+    await reader.caught_up()
+    reader.checkpoints.memo.put("kept", True, 0)
+    for _ in range(5):
+        await writer.scope("ada").dispatch(Add(id="a"))
+        await writer.caught_up()
+    await eventually_async(lambda: not reader.checkpoints.memo.get("kept"))
+    assert await total_of(reader) == 5
+
+
 async def test_a_read_is_refused_rather_than_stale(processes, monkeypatch):
     projector, runtime = await processes.start("projector"), await processes.start()
     await runtime.scope("ada").dispatch(Add(id="a"))
