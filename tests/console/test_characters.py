@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support import sillytavern
-from tests.support.chats import ok
+from tests.support.responses import ok
 from tests.support.waiting import eventually
 from tests.tools.servers import Ledger
 

@@ -7,7 +7,8 @@ from playwright.sync_api import expect
 
 from tests.console.visitor import PHONE
 from tests.support import sillytavern
-from tests.support.chats import ChatClient, ok
+from tests.support.chats import ChatClient
+from tests.support.responses import ok
 from tests.support.scripted_model import Call, Gate, Reply, Think, error
 from tests.tools.servers import Ledger, add_server
 

@@ -8,7 +8,8 @@ import pytest
 from bs4 import BeautifulSoup
 
 from services.features import load_extensions
-from tests.support.chats import ChatClient, ok
+from tests.support.chats import ChatClient
+from tests.support.responses import ok
 from tests.support.scripted_model import Call, Reply, Think
 from tests.support.waiting import eventually
 from tests.tools.servers import Ledger, add_server

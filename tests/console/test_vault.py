@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.chats import ok
+from tests.support.responses import ok
 
 NOTE = "Repot the fig tree in early March. The fig likes gritty compost from the café."
 
