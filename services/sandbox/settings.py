@@ -11,7 +11,10 @@ class JobSettings(FeatureSettings):
 
     jobs_enabled: bool = Field(default=True, description="Whether users may run code at all.")
     jobs_concurrency: int = Field(
-        default=4, ge=1, description="Jobs that each tools process has under way at once."
+        default=4,
+        ge=1,
+        description="Jobs that each tools process has under way at once. "
+        "One user gets all but one of these places.",
     )
 
 

@@ -42,6 +42,7 @@ def job_worker(concurrency: int) -> Worker:
         step=_run,
         give_up=_give_up,
         concurrency=concurrency,
+        spare_places=1,
         retry_delay=0.5,
         resumes_after_restore=False,
     )

@@ -27,9 +27,8 @@ class WorkerLoop:
         self._worker = worker
         self._slots = asyncio.Semaphore(worker.concurrency)
         # With only so many of one owner's steps in line for a slot, owners take turns.
-        self._shares = defaultdict[str, asyncio.Semaphore](
-            lambda: asyncio.Semaphore(worker.concurrency)
-        )
+        share = max(worker.concurrency - worker.spare_places, 1)
+        self._shares = defaultdict[str, asyncio.Semaphore](lambda: asyncio.Semaphore(share))
         self._held: dict[Delivery, asyncio.Task[None]] = {}
         self._held_for: Counter[str] = Counter()
         self._released = asyncio.Event()

@@ -48,6 +48,8 @@ class Worker:
     attempts: int = 3
     concurrency: int = 16
     """Steps at once in each process."""
+    spare_places: int = 0
+    """How many of those one owner leaves to the others, for steps that may take long."""
     retry_delay: float = 1.0
     """Seconds before the second attempt. It doubles from there, with jitter."""
     resumes_after_restore: bool = True

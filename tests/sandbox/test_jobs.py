@@ -90,6 +90,16 @@ def test_more_jobs_than_places_all_end(api):
     assert [ended(api, job)["stdout"] for job in jobs] == [f"{number}\n" for number in range(10)]
 
 
+def test_one_users_long_jobs_leave_a_place_for_another(api, other_api):
+    long_jobs = [submit(api, SLEEP, "shell", timeoutSecs=300) for _ in range(5)]
+    try:
+        eventually(lambda: sum(job["status"] == "running" for job in api.get("/jobs").json()) >= 3)
+        assert run(other_api, "echo mine", "shell")["stdout"] == "mine\n"
+    finally:
+        for job in long_jobs:
+            api.delete(f"/jobs/{job['id']}")
+
+
 def test_an_artifact_enters_the_vault_only_by_promotion(api):
     job = run(api, "echo Moonrise at nine > a.md; printf '\\211PNG\\0' > b.png", "shell")
     assert api.get("/library").json()["items"] == []
