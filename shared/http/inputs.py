@@ -18,6 +18,7 @@ _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _LOCATION = re.compile(r"(?P<message>.*?)(?: - at (?:`key` in )?`\$(?P<path>.*)`)?", re.DOTALL)
 _MISSING = re.compile(r"Object missing required field `(.*)`")
+_BLANK = r"Expected `str` matching regex '\\S'"
 
 
 def decode_body(data: bytes, type: Any) -> Any:
@@ -80,7 +81,8 @@ def _mismatch(source: str, error: msgspec.ValidationError) -> Invalid:
     location = [source, *(int(step) if step.isdecimal() else step for step in steps)]
     if missing := _MISSING.fullmatch(found["message"]):
         return _invalid("missing", [*location, missing[1]], "Field required")
-    return _invalid("value_error", location, found["message"][:300])
+    message = "Must not be blank" if found["message"] == _BLANK else found["message"][:300]
+    return _invalid("value_error", location, message)
 
 
 def _invalid(type: str, location: list[Any], message: str) -> Invalid:

@@ -188,10 +188,15 @@ def test_a_page_is_read_in_the_encoding_that_it_declares():
     assert read_one(html.encode("koi8-r")).text == read_one(html).text == "Привет, мир"
 
 
-def test_a_page_saved_as_one_file_reads_the_same():
+@pytest.mark.parametrize(
+    ("encoding", "newline"),
+    [("utf-8", "\r\n"), ("utf-8", "\r"), ("utf-8-sig", " \n"), ("utf-16", "\r\n")],
+)
+def test_a_page_saved_as_one_file_reads_the_same(encoding, newline):
     saved = EmailMessage()
     saved.add_related(sample("page.html").decode(), subtype="html", cte="quoted-printable")
-    assert read(saved.as_bytes(), "page.mhtml") == read(sample("page.html"))
+    data = saved.as_string().replace("\n", newline).encode(encoding)
+    assert read(data, "page.mhtml") == read(sample("page.html"))
 
 
 def test_a_pdf_gives_the_text_of_its_pages():

@@ -104,3 +104,9 @@ def test_an_item_in_review_follows_merges_of_its_tags(api):
     ok(merge(api, [second], third), 200)
     assert names(ok(patch(api, item, action="confirm"), 200)["tags"]) == ["c"]
     assert listed(api)[0]["usageCount"] == 1
+
+
+def test_a_blank_name_is_called_blank(api):
+    assert ok(api.post("/tags", json={"name": " "}), 422)["error"]["message"] == (
+        "name: Must not be blank."
+    )

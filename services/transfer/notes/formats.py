@@ -1,5 +1,6 @@
 """Tells a file's format from its content, and reads it."""
 
+import codecs
 import email.policy
 import re
 from contextlib import suppress
@@ -25,6 +26,7 @@ _HTML = re.compile(
 )
 _BOOKMARKS = re.compile(r"<!doctype\s+netscape-bookmark-file|<title>\s*Pocket Export\s*<", re.I)
 _MHTML = re.compile(r"(?:.+\n){0,20}?content-type:\s*multipart/related", re.I)
+_LINE_END = re.compile(rb"(?:(?<![ \t])[ \t]++)?(?:\r\n?|\n)")
 _CHARSET = re.compile(
     rb"""<(?:meta|\?xml)[^<>]{0,200}?(?:charset|encoding)\s*=[\s"']*([\w-]+)""", re.I
 )
@@ -131,9 +133,16 @@ def _decoded(data: bytes, declared: str | None, warnings: Warnings) -> str:
 
 
 def _page_in(archive: File) -> File:
-    for part in BytesParser(policy=email.policy.default).parsebytes(archive.data.lstrip()).walk():
+    for part in BytesParser(policy=email.policy.default).parsebytes(_as_mail(archive.data)).walk():
         data = part.get_content_type() == "text/html" and part.get_payload(decode=True)
         if isinstance(data, bytes):
             url = part.get("content-location")
             return File(data=data, url=url and str(url), charset=part.get_content_charset())
     raise Invalid("The MHTML file holds no web page.")
+
+
+def _as_mail(data: bytes) -> bytes:
+    """Undoes what an editor may have done. Unless it is marked, a part keeps its encoding."""
+    if data.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = decode_text(data).text.encode()
+    return _LINE_END.sub(b"\n", data).lstrip()
