@@ -13,7 +13,7 @@ from schemas.search import (
     SearchVaultResult,
 )
 from schemas.vault.items import SaveItem
-from schemas.vault.tags import AddTags, NamedTag, TagCatalogue
+from schemas.vault.tags import TagCatalogue, add_tags
 from services.search.retrieval import retrieve
 from shared.extensions import Tool
 from shared.ids import new_id
@@ -37,8 +37,7 @@ async def read_note(scope: Scope, arguments: ReadNoteArguments) -> Note:
 async def save_note(scope: Scope, arguments: SaveNoteArguments) -> SavedNote:
     tag_ids: tuple[str, ...] = ()
     if names := [name for name in arguments.tags if name.strip()]:
-        tags = tuple(NamedTag(id=new_id(), name=name) for name in names)
-        catalogue: TagCatalogue = (await scope.dispatch(AddTags(tags=tags))).state
+        catalogue: TagCatalogue = (await scope.dispatch(add_tags(names))).state
         tag_ids = catalogue.ids_of(names)
     item_id, title = new_id(), arguments.title.strip() or None
     await scope.dispatch(

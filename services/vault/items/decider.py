@@ -48,7 +48,7 @@ class ItemState(Shape):
         return self.status == "ENRICHING" and self.round == round
 
 
-def _evolve(state: ItemState, event: ItemEvent) -> ItemState:
+def evolve(state: ItemState, event: ItemEvent) -> ItemState:
     match event:
         case items.ItemCreated():
             return ItemState(status="ENRICHING", tag_ids=event.tag_ids)
@@ -76,7 +76,7 @@ def _evolve(state: ItemState, event: ItemEvent) -> ItemState:
             assert_never(event)
 
 
-def _decide(state: ItemState, command: ItemCommand, _now: datetime) -> ItemEvent | None:
+def decide(state: ItemState, command: ItemCommand, _now: datetime) -> ItemEvent | None:
     match command:
         case items.CreateItem() | items.SaveItem() | items.SaveLink():
             if state.status == "ERASED":
@@ -179,6 +179,6 @@ ITEM = Aggregate[ItemState](
     initial=ItemState(),
     commands=ItemCommand,
     events=ItemEvent,
-    evolve=_evolve,
-    decide=_decide,
+    evolve=evolve,
+    decide=decide,
 )

@@ -28,14 +28,14 @@ class Usage(Shape):
         return tuple(charge for charge in self.recent if now - charge.charged_at < _RESERVATION)
 
 
-def _evolve(usage: Usage, event: EnrichmentCharged) -> Usage:
+def evolve(usage: Usage, event: EnrichmentCharged) -> Usage:
     day = event.charged_at.date()
     return Usage(
         day=day, used=usage.used_on(day) + 1, recent=(*usage.reserved_at(event.charged_at), event)
     )
 
 
-def _decide(usage: Usage, command: ChargeEnrichment, now: datetime) -> EnrichmentCharged | None:
+def decide(usage: Usage, command: ChargeEnrichment, now: datetime) -> EnrichmentCharged | None:
     if any(charge.item_id == command.item_id for charge in usage.recent):
         return None
     reserved = {charge.item_id for charge in usage.reserved_at(now)}
@@ -59,8 +59,8 @@ QUOTAS = Aggregate[Usage](
     initial=Usage(),
     commands=ChargeEnrichment,
     events=EnrichmentCharged,
-    evolve=_evolve,
-    decide=_decide,
+    evolve=evolve,
+    decide=decide,
 )
 
 

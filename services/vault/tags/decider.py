@@ -32,7 +32,7 @@ class TagNotFound(NotFound):
         super().__init__("Tag", details={"tagId": tag_id[:100]})
 
 
-def _evolve(catalogue: TagCatalogue, event: TagEvent) -> TagCatalogue:
+def evolve(catalogue: TagCatalogue, event: TagEvent) -> TagCatalogue:
     tags, ids_by_key = dict(catalogue.tags), dict(catalogue.ids_by_key)
     match event:
         case TagsAdded():
@@ -55,7 +55,7 @@ def _evolve(catalogue: TagCatalogue, event: TagEvent) -> TagCatalogue:
     return TagCatalogue(tags=tags, ids_by_key=ids_by_key)
 
 
-def _decide(catalogue: TagCatalogue, command: TagCommand, _now: datetime) -> TagEvent | None:
+def decide(catalogue: TagCatalogue, command: TagCommand, _now: datetime) -> TagEvent | None:
     match command:
         case AddTags():
             return _add(catalogue, command)
@@ -121,6 +121,6 @@ TAG_CATALOGUE = Aggregate[TagCatalogue](
     initial=TagCatalogue(),
     commands=TagCommand,
     events=TagEvent,
-    evolve=_evolve,
-    decide=_decide,
+    evolve=evolve,
+    decide=decide,
 )

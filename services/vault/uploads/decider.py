@@ -69,7 +69,7 @@ def begun(state: UploadState) -> Begun:
     return state
 
 
-def _evolve(state: UploadState, event: UploadEvent) -> UploadState:
+def evolve(state: UploadState, event: UploadEvent) -> UploadState:
     match event:
         case UploadInitiated(file=file, created_at=created, expires_at=expires):
             return Begun(file=file, created_at=created, expires_at=expires, sha256=event.sha256)
@@ -85,7 +85,7 @@ def _evolve(state: UploadState, event: UploadEvent) -> UploadState:
             assert_never(event)
 
 
-def _decide(state: UploadState, command: UploadCommand, now: datetime) -> UploadEvent | None:
+def decide(state: UploadState, command: UploadCommand, now: datetime) -> UploadEvent | None:
     match command:
         case InitiateUpload():
             if isinstance(state, Deleted):
@@ -155,6 +155,6 @@ UPLOAD = Aggregate[UploadState](
     initial=None,
     commands=UploadCommand,
     events=UploadEvent,
-    evolve=_evolve,
-    decide=_decide,
+    evolve=evolve,
+    decide=decide,
 )
