@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from msgspec import UNSET, Meta, UnsetType
 
 from schemas.base import Command, Event, Shape, Tombstone
+from schemas.problems import Unavailable
 
 ACCOUNT = "account"
 """The id of every owner's one account aggregate."""
@@ -15,6 +16,11 @@ INSTALLATION = "installation"
 Plan = Literal["free", "pro"]
 Language = Literal["en", "zh"]
 Name = Annotated[str, Meta(min_length=1, max_length=200, pattern=r"\S")]
+
+
+class AccountBeingErased(Unavailable):
+    def __init__(self) -> None:
+        super().__init__("This account is being erased.", "ACCOUNT_BEING_ERASED")
 
 
 class Preferences(Shape):
@@ -133,6 +139,10 @@ class RevokeToken(AccountCommand):
 
 class CloseAccount(AccountCommand):
     pass
+
+
+class CheckAccount(AccountCommand):
+    """Follows writes that may have outlasted their owner's erasure, and if so begins it again."""
 
 
 class FinishErasure(AccountCommand):

@@ -5,6 +5,9 @@ from contextlib import ExitStack
 
 import pytest
 
+from services.features import load_extensions
+from shared.runtime import open_runtime
+
 pytest.register_assert_rewrite("tests.support")
 
 from tests.support import servers  # noqa: E402
@@ -65,6 +68,15 @@ def other_api(stack):
     """The same for a second user."""
     with stack.client() as client:
         yield client
+
+
+@pytest.fixture
+async def runtime(stack, monkeypatch):
+    """The test's own process, connected to the stack as a command would be."""
+    for name, value in stack.running.settings().items():
+        monkeypatch.setenv(name, value)
+    async with open_runtime(load_extensions()) as runtime:
+        yield runtime
 
 
 @pytest.fixture

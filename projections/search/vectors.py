@@ -103,11 +103,23 @@ def literal(vector: Sequence[float]) -> str:
     return msgspec.json.encode(vector).decode()
 
 
+async def drop_vectors(connection: Connection, log_id: str, keep: str = "") -> None:
+    """Those of every model for one log, except for the schema `keep`."""
+    for (schema,) in await connection.fetch(_SCHEMAS, _family_of(log_id)):
+        if schema != keep:
+            await connection.execute(f"DROP SCHEMA {schema} CASCADE")
+
+
+def _family_of(log_id: str) -> str:
+    return f"embeddings_{log_id[:8]}_"
+
+
 class Vectors:
     """One model's unit vectors for one log."""
 
     def __init__(self, log_id: str, model: str) -> None:
-        self._family = f"embeddings_{log_id[:8]}_"
+        self._log_id = log_id
+        self._family = _family_of(log_id)
         self._schema = self._family + hashlib.sha256((model + _TABLES).encode()).hexdigest()[:12]
 
     async def create(self, connection: Connection) -> bool:
@@ -131,10 +143,12 @@ class Vectors:
         """Be the log's one writer while the connection lasts, and drop other models' vectors."""
         if not await connection.fetchval("SELECT pg_try_advisory_lock(hashtext($1))", self._family):
             return False
-        for (schema,) in await connection.fetch(_SCHEMAS, self._family):
-            if schema != self._schema:
-                await connection.execute(f"DROP SCHEMA {schema} CASCADE")
+        await drop_vectors(connection, self._log_id, keep=self._schema)
         return True
+
+    async def checkpoints(self, connection: Connection) -> dict[str, int]:
+        rows = await connection.fetch(self._sql("SELECT owner, sequence FROM {schema}.checkpoints"))
+        return {row[0]: row[1] for row in rows}
 
     async def owners_behind(self, connection: Connection) -> list[str]:
         return [row[0] for row in await connection.fetch(self._sql(_OWNERS_BEHIND))]
@@ -164,18 +178,20 @@ class Vectors:
                 [literals[each.digest] for each in passages],
             )
 
-    async def forget(self, reader: Reader, item_id: str | None) -> None:
-        """Delete every model's vectors of a note, or of all the owner's notes."""
+    async def forget(self, reader: Reader, until: int, item_id: str | None = None) -> None:
+        """Delete every model's vectors, up to a sequence, of one note or of all the owner's."""
+        whose = "WHERE owner = $1 AND sequence <= $2"
         async with reader.connection(timeout=60) as connection, connection.transaction():
             # Nothing would do this again if a crash of Postgres undid it.
             await connection.execute("SET LOCAL synchronous_commit = on")
             for (schema,) in await connection.fetch(_SCHEMAS, self._family):
-                passages = f"DELETE FROM {schema}.passages WHERE owner = $1"
+                passages = f"DELETE FROM {schema}.passages {whose}"
                 if item_id:
-                    await connection.execute(f"{passages} AND item_id = $2", reader.owner, item_id)
+                    query = f"{passages} AND item_id = $3"
+                    await connection.execute(query, reader.owner, until, item_id)
                 else:
-                    checkpoint = f"DELETE FROM {schema}.checkpoints WHERE owner = $1"
-                    await connection.execute(f"WITH _ AS ({passages}) {checkpoint}", reader.owner)
+                    query = f"WITH _ AS ({passages}) DELETE FROM {schema}.checkpoints {whose}"
+                    await connection.execute(query, reader.owner, until)
 
     async def pending(self, reader: Reader) -> int:
         # Looking first saves an error in Postgres's log for each search without embeddings.

@@ -1,6 +1,6 @@
 """The first administrator, and the token in the link that `hearthlog up` prints."""
 
-from schemas.accounts import Identity, IssueToken
+from schemas.accounts import AccountBeingErased, Identity, IssueToken
 from services.accounts.settings import SignInSettings
 from services.accounts.tokens import digest_of, token_for
 from services.accounts.users import first_administrator, open_account
@@ -13,7 +13,10 @@ async def sign_in_token(runtime: Runtime) -> str | None:
     if runtime.context.add_settings(SignInSettings).auth_mode != "token":
         return None
     scope = runtime.scope(await first_administrator(runtime, new_id()))
-    account = await open_account(scope, Identity(display_name="Administrator"), is_admin=True)
+    try:
+        account = await open_account(scope, Identity(display_name="Administrator"), is_admin=True)
+    except AccountBeingErased:  # Everyone else must still be served.
+        return None
 
     def derive(token_id: str) -> str:
         return token_for(scope.owner, runtime.secrets.sign("sign-in link", token_id))

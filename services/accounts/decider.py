@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from schemas import accounts as a
 from schemas.base import Event, Shape
-from schemas.problems import NotFound, Problem, Unavailable
+from schemas.problems import NotFound, Problem
 from shared.log.aggregate import Aggregate
 
 MAX_TOKENS = 100
@@ -49,6 +49,10 @@ def decide(account: Account, command: Any, _now: datetime) -> Event | None:
             return _open(account, command)
         case a.FinishErasure():
             return a.AccountErased() if account.status == "closed" else None
+        case a.CheckAccount() if account.status == "closed":
+            raise a.AccountBeingErased
+        case a.CheckAccount():
+            return a.AccountClosed() if account.status == "none" else None
         case a.CloseAccount() if account.status == "closed":
             return None
         case _ if account.status != "open":
@@ -87,7 +91,7 @@ def _open(account: Account, command: a.OpenAccount) -> Event | None:
     if account.status == "none":
         return a.AccountOpened(identity=command.identity, is_admin=command.is_admin)
     if account.status == "closed":
-        raise Unavailable("This account is being erased.", "ACCOUNT_BEING_ERASED")
+        raise a.AccountBeingErased
     identity = refreshed(account.identity, command.identity)
     return None if identity == account.identity else a.IdentityRefreshed(identity=identity)
 
@@ -103,6 +107,7 @@ ACCOUNTS = Aggregate(
     | a.IssueToken
     | a.RevokeToken
     | a.CloseAccount
+    | a.CheckAccount
     | a.FinishErasure,
     events=a.AccountOpened
     | a.IdentityRefreshed

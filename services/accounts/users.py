@@ -1,5 +1,7 @@
 """Making and finding users, for sign-in, administrators and the command line."""
 
+import msgspec
+
 from projections import accounts
 from schemas.accounts import (
     ACCOUNT,
@@ -9,6 +11,7 @@ from schemas.accounts import (
     Identity,
     NewUser,
     OpenAccount,
+    Profile,
 )
 from services.accounts.decider import ACCOUNTS, Account
 from services.accounts.tokens import issue_token
@@ -35,6 +38,12 @@ async def open_account(scope: Scope, identity: Identity, *, is_admin: bool = Fal
 async def first_administrator(runtime: Runtime, candidate: str) -> str:
     command = ChooseFirstAdministrator(user_id=candidate)
     return (await runtime.scope(INSTALLATION).dispatch(command)).state
+
+
+async def everyone(runtime: Runtime) -> list[Profile]:
+    await runtime.caught_up()
+    rows = await accounts.all_profiles(await runtime.scope(NOBODY.id).read(), None, 0)
+    return [msgspec.json.decode(row[0], type=Profile) for row in rows]
 
 
 async def create_user(scope: Scope, user: NewUser) -> CreatedUser:

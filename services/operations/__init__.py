@@ -1,7 +1,7 @@
 """What operators do: watch, replay, rebuild, back up, restore and erase."""
 
 from projections.failures import PROJECTION
-from services.operations import erasure, rebuild, routes, status
+from services.operations import erasure, leftovers, routes, status
 from shared.extensions import ROLES, ExtensionContext
 
 
@@ -10,4 +10,4 @@ def register(context: ExtensionContext) -> None:
     context.add_routes(routes.routes)
     context.add_worker(erasure.worker_for(context.event_types))
     context.add_resource(status.Presence, status.present, roles=ROLES)
-    context.add_task("projector", rebuild.drop_outdated)
+    context.add_task("projector", leftovers.drop_outdated)

@@ -83,6 +83,15 @@ async def endings_after(runtime: Runtime, positions: Mapping[int, int]) -> list[
     return sorted(found, key=lambda stored: stored.sequence)
 
 
+async def owners_erasing(runtime: Runtime, positions: Mapping[int, int]) -> set[str]:
+    """Those whose events may have left the log since the read models were at these sequences."""
+    # This event lasts until its account's tombstone is there, so it is looked for first.
+    closing = [stored async for stored, _ in past(runtime, Filter(type=AccountClosed.__name__))]
+    return {
+        each.subject.split(".")[2] for each in closing + await endings_after(runtime, positions)
+    }
+
+
 async def _starts(runtime: Runtime, since: datetime | None) -> dict[int, int]:
     streams = enumerate(runtime.log.streams)
     return {number: await stream.position_at(since) if since else 0 for number, stream in streams}

@@ -2,26 +2,21 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, Mapping
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
-
-import structlog
+from contextlib import AsyncExitStack, asynccontextmanager
 
 from schemas.operations import Difference
-from schemas.problems import Unavailable
-from services.operations.history import endings_after, heads
+from services.operations.history import heads, owners_erasing
 from services.operations.progress import Progress
 from shared.readmodels import catalog
 from shared.readmodels.batches import BatchWriter
 from shared.readmodels.database import Connection
-from shared.readmodels.schema import ensure_schema, schema_prefix
+from shared.readmodels.schema import ensure_schema
 from shared.runtime import Runtime
 from shared.settings import SetupError
 
 _BATCH_SIZE = 2000
 _CLOSE = 500
 """Events left to apply while the serving projector is held still."""
-
-logger = structlog.get_logger()
 
 
 class _Aside:
@@ -94,7 +89,7 @@ async def verify(runtime: Runtime, progress: Progress) -> list[Difference]:
         await aside.catch_up(checkpoints)
         rebuilt = await catalog.digests(aside.connections[0])
     # What was erased while we read is rightly missing from the rebuild.
-    erasing = {stored.subject.split(".")[2] for stored in await endings_after(runtime, checkpoints)}
+    erasing = await owners_erasing(runtime, checkpoints)
     return [
         Difference(
             table=table,
@@ -105,39 +100,6 @@ async def verify(runtime: Runtime, progress: Progress) -> list[Difference]:
         for table, owner in sorted(serving.keys() | rebuilt.keys())
         if serving.get((table, owner)) != rebuilt.get((table, owner)) and owner not in erasing
     ]
-
-
-def is_orphaned(runtime: Runtime, schema: str) -> bool:
-    """Built from another log. It may be the last copy of that log's data, so it is kept."""
-    return not schema.startswith(schema_prefix(runtime.log.id)) or "_replaced_" in schema
-
-
-async def drop_orphans(runtime: Runtime) -> list[str]:
-    async with runtime.database.connection(timeout=600) as connection:
-        schemas = await catalog.schemas(connection)
-        unused = [name for name, used in schemas.items() if is_orphaned(runtime, name) and not used]
-        for name in unused:
-            await catalog.drop_schema(connection, name)
-    return unused
-
-
-async def drop_outdated(runtime: Runtime) -> None:
-    """Drop other versions' read models once nothing uses them: erasure does not reach them."""
-    while True:
-        with suppress(Unavailable):
-            await runtime.caught_up()
-            async with runtime.database.connection(timeout=600) as connection:
-                schemas = await catalog.schemas(connection)
-                orphans = [name for name in schemas if is_orphaned(runtime, name)]
-                others = schemas.keys() - {runtime.database.schema, *orphans}
-                for name in others:
-                    if not schemas[name]:
-                        await catalog.drop_schema(connection, name)
-            if not any(schemas[name] for name in others):
-                break
-        await asyncio.sleep(10)
-    if orphans:
-        logger.warning("read_models_of_another_log", schemas=orphans)
 
 
 @asynccontextmanager

@@ -12,7 +12,7 @@ import msgspec
 from projections import failures
 from schemas.operations import PartitionStatus, ProcessStatus, Status, WorkerStatus
 from schemas.problems import Unavailable
-from services.operations.rebuild import is_orphaned
+from services.operations.leftovers import is_orphaned
 from shared.broker import Message, status_of
 from shared.readmodels import catalog
 from shared.runtime import Runtime

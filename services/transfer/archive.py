@@ -1,8 +1,9 @@
-"""Reads zip files in memory and within limits. A member's path is only ever a name."""
+"""Reads zip files, within limits. A member's path is only ever a name."""
 
 import io
 import zipfile
 import zlib
+from pathlib import Path
 
 from schemas.problems import Invalid
 from services.transfer.limits import (
@@ -34,12 +35,15 @@ def is_safe_path(path: str) -> bool:
 
 
 class Archive:
-    def __init__(self, data: bytes) -> None:
+    """One on disk may be of any size, since its members are imported one by one."""
+
+    def __init__(self, source: bytes | Path) -> None:
+        in_memory = isinstance(source, bytes)
         # Counting first spares parsing a directory of a million members.
-        if data.count(_DIRECTORY_RECORD) > MAX_ARCHIVE_MEMBERS:
+        if in_memory and source.count(_DIRECTORY_RECORD) > MAX_ARCHIVE_MEMBERS:
             raise OverLimit("The archive", MAX_ARCHIVE_MEMBERS, "files")
         try:
-            self._zip = zipfile.ZipFile(io.BytesIO(data))
+            self._zip = zipfile.ZipFile(io.BytesIO(source) if in_memory else source)
         except _DAMAGE as error:
             raise Invalid(f"The zip archive is damaged or cut short ({error}).") from error
         self._members = {
@@ -47,7 +51,11 @@ class Archive:
             for member in self._zip.infolist()
             if _is_content(path := member.filename.replace("\\", "/").removeprefix("./"))
         }
-        if sum(member.file_size for member in self._members.values()) > MAX_UNPACKED_BYTES:
+        unpacked = sum(member.file_size for member in self._members.values())
+        self.is_large = (
+            len(self._zip.filelist) > MAX_ARCHIVE_MEMBERS or unpacked > MAX_UNPACKED_BYTES
+        )
+        if in_memory and self.is_large:
             raise OverLimit("The unpacked archive", MAX_UNPACKED_BYTES // MEBIBYTE, "MiB")
 
     @property
@@ -60,6 +68,8 @@ class Archive:
         member = self._members[path]
         if member.flag_bits & _ENCRYPTED:
             raise UnreadableMember(path, "needs a password")
+        if member.file_size > MAX_UNPACKED_BYTES:
+            raise UnreadableMember(path, f"is over {MAX_UNPACKED_BYTES // MEBIBYTE} MiB")
         # zipfile cannot bound what the other methods unpack.
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise UnreadableMember(path, "is not compressed with Deflate")

@@ -12,6 +12,7 @@ from schemas.characters.persona import PERSONAS_ID, AddPersona
 from schemas.problems import Invalid, Problem, Unavailable
 from schemas.transfer import Imported, ImportKind
 from services.transfer.identity import Identity, digest_of
+from services.transfer.owner import check_owner
 from services.transfer.sillytavern.books import Book
 from services.transfer.sillytavern.card_files import CardFile
 from services.transfer.sillytavern.chat_reader import ChatLog
@@ -58,6 +59,7 @@ class FolderImport:
                 raise
             except Problem as problem:
                 result = problem
+            await check_owner(self._scope)
             yield FileReport(path, result)
 
     async def as_one_result(self) -> Imported:

@@ -11,6 +11,7 @@ from schemas.transfer import Imported
 from services.transfer.folder_import import FolderImport
 from services.transfer.identity import digest_of
 from services.transfer.notes.importing import ReadPath, import_notes
+from services.transfer.owner import check_owner
 from services.transfer.sillytavern.books import Book
 from services.transfer.sillytavern.card_files import CardFile
 from services.transfer.sillytavern.chat_reader import ChatLog
@@ -67,4 +68,5 @@ async def import_file(
             return await FolderImport(scope, content).as_one_result()
         case None:
             return await import_notes(scope, data, filename, read_path)
+    await check_owner(scope)
     return Imported(kind=kind, id=id, added=int(is_new), warnings=warnings.sentences())

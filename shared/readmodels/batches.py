@@ -23,6 +23,9 @@ logger = structlog.get_logger()
 # long to prepare that Postgres ends the idle session, on every try.
 _SLICE_SECONDS = 0.25
 _SET_ASIDE = "INSERT INTO unapplied_events VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING"
+_FORGET_SET_ASIDE = """
+DELETE FROM unapplied_events WHERE partition = $1 AND sequence < $2 AND starts_with(subject, $3)
+"""
 
 
 class _Change(NamedTuple):
@@ -101,7 +104,10 @@ class BatchWriter:
         if isinstance(recorded.data, Tombstone):
             # An empty row, rather than none, also keeps out a snapshot that is still on its way.
             blank = Sql(snapshots.SAVE, *recorded.address, recorded.sequence, None, None)
-            changes.append(_Change(stored, recorded.owner, "snapshots", [blank]))
+            # Events that were read as they were being erased may have come without their beginning.
+            aggregate = self._log.subject(recorded.address, "")
+            forget = Sql(_FORGET_SET_ASIDE, partition, recorded.sequence, aggregate)
+            changes.append(_Change(stored, recorded.owner, "erasure", [blank, forget]))
         return changes
 
     async def _write_alone(self, connection: Connection, partition: int, change: _Change) -> None:

@@ -41,6 +41,11 @@ def schema_prefix(log_id: str) -> str:
     return f"hearthlog_{log_id[:8]}_"
 
 
+def log_of(schema: str) -> str:
+    """The beginning of the id of the log that a schema was built from."""
+    return schema.split("_")[1]
+
+
 def schema_name(log_id: str, projections: Sequence[Projection]) -> str:
     """Other projections or another log give another name, so nothing is ever migrated."""
     described = repr([_KERNEL_TABLES, *((p.name, p.version, p.tables) for p in projections)])

@@ -38,6 +38,13 @@ def test_a_closed_account_opens_again_only_after_its_erasure():
     erased.when(a.OpenAccount(identity=KNOWN)).then(OPENED)
 
 
+def test_a_write_that_outlasts_an_erasure_begins_it_again():
+    given(ACCOUNTS, OPENED).when(a.CheckAccount()).then_nothing()
+    closed = given(ACCOUNTS, OPENED, a.AccountClosed())
+    closed.when(a.CheckAccount()).then_refused("ACCOUNT_BEING_ERASED")
+    given(ACCOUNTS, a.AccountErased()).when(a.CheckAccount()).then(a.AccountClosed)
+
+
 def test_there_is_one_first_administrator():
     choose = a.ChooseFirstAdministrator
     chosen = given(INSTALLATIONS).when(choose(user_id="one")).then(a.FirstAdministratorChosen)

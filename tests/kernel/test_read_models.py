@@ -4,16 +4,13 @@ import pytest
 from structlog.testing import capture_logs
 
 from schemas.problems import Unavailable
-from services.operations.rebuild import drop_orphans, rebuild, verify
+from services.operations.leftovers import drop_orphans
+from services.operations.rebuild import rebuild, verify
 from services.operations.status import gather_status
 from shared.log.events import Address
 from shared.readmodels import batches, catalog, reads
-from tests.support.counters import Add, Remove, total_of
+from tests.support.counters import Add, no_progress, total_of
 from tests.support.waiting import eventually_async
-
-
-def no_progress(_done, _total):
-    pass
 
 
 async def execute(runtime, statement):
@@ -131,6 +128,18 @@ async def test_verify_finds_a_changed_row_and_rebuild_mends_it(processes):
     assert await total_of(runtime) == 1
 
 
+async def test_a_rebuild_applies_what_was_set_aside_and_lists_what_still_fails(processes):
+    runtime = await processes.start("projector")
+    await runtime.caught_up()
+    await execute(runtime, "ALTER TABLE counters ADD CHECK (total < 5)")
+    await runtime.scope("ada").dispatch(Add(id="a", amount=7))
+    await runtime.scope("ada").dispatch(Add(id="negative", amount=-1))
+    assert await total_of(runtime) is None
+    await rebuild(runtime, no_progress)
+    (left,) = (await gather_status(runtime)).unapplied_events
+    assert (await total_of(runtime), left.subject.split(".")[4]) == (7, "negative")
+
+
 async def test_upgrade_downgrade_and_upgrade_again(processes):
     async def own_schemas():
         async with serving.database.connection() as connection:
@@ -173,26 +182,12 @@ async def test_read_models_of_another_history_are_set_aside(processes, change):
     assert orphan in await drop_orphans(runtime)
 
 
-async def test_a_tombstone_erases_events_blobs_and_secrets_from_the_disk(processes, tmp_path):
-    runtime = await processes.start("projector", "enrichment")
-    scope = runtime.scope("ada")
-    await scope.dispatch(Add(id="a", note="unsayable"))
-    await scope.dispatch(Add(id="a", note="unsayable" * 100_000))
-    await scope.dispatch(Add(id="kept", note="memorable"))
-    await runtime.secrets.put("ada", "a", "sk-1")
-
-    def on_disk(word):
-        return any(word in file.read_bytes() for file in tmp_path.rglob("*.blk"))
-
-    async def no_secret_is_left():
-        return not [each async for each in runtime.secrets.all_sealed()]
-
-    assert on_disk(b"unsayable")
-    await scope.dispatch(Remove(id="a"))
-    await eventually_async(no_secret_is_left)
-    assert on_disk(b"memorable") and not on_disk(b"unsayable")
-    left = [
-        type(each.data).__name__ async for each in runtime.log.read(Address("ada", "counter", "a"))
-    ]
-    assert (left, await total_of(runtime)) == (["Removed"], None)
-    assert await verify(runtime, no_progress) == []
+async def test_the_embeddings_of_a_log_that_is_gone_go_with_its_read_models(processes):
+    runtime = await processes.start()
+    own, gone = runtime.log.id[:8], "0" * 8
+    for log in (own, gone):
+        await execute(runtime, f"CREATE SCHEMA hearthlog_{log}_{'0' * 12}_replaced_1")
+        await execute(runtime, f"CREATE SCHEMA embeddings_{log}_1")
+    await drop_orphans(runtime)
+    left = [row[0] for row in await execute(runtime, "SELECT nspname FROM pg_namespace")]
+    assert f"embeddings_{own}_1" in left and f"embeddings_{gone}_1" not in left

@@ -1,8 +1,10 @@
 import io
+import json
 import zipfile
 
 import pytest
 
+from services.transfer.local_files import plan_import
 from tests.support.documents import pdf_of, sample, zip_of
 from tests.support.responses import ok
 from tests.support.vault import (
@@ -140,3 +142,23 @@ def test_the_command_imports_an_unpacked_export(stack, api, other_api, export, t
     assert (done.returncode, done.stdout) == (1, "notes: 4 added, 0 already there\nfailed: 1\n")
     assert done.stderr.startswith("bad.pdf: not imported: The PDF is damaged")
     assert contents(other_api) == contents(api)
+
+
+async def test_an_export_over_the_limits_of_a_zip_imports_from_disk(
+    api, other_api, export, runtime, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("services.transfer.archive.MAX_ARCHIVE_MEMBERS", 2)
+    (tmp_path / "notes.zip").write_bytes(export)
+    scope = runtime.scope(ok(other_api.get("/auth/me"))["id"])
+    reports = [each async for each in plan_import(scope, tmp_path / "notes.zip", None).run()]
+    assert [report.result.added for report in reports] == [1] * 4
+    assert contents(other_api) == contents(api)
+
+
+def test_the_command_reports_each_file_as_json(stack, api, tmp_path):
+    (tmp_path / "a.md").write_text("A note")
+    (tmp_path / "b.md").touch()
+    done = stack.cli("import", tmp_path, "--json", "--user", api.headers["X-Dev-User-Id"])
+    good, bad = map(json.loads, done.stdout.splitlines())
+    assert (done.returncode, good["path"], good["imported"]["added"]) == (1, "a.md", 1)
+    assert bad == {"path": "b.md", "imported": None, "error": "The file is empty."}

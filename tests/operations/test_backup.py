@@ -1,12 +1,22 @@
+import asyncio
 import json
 import shutil
 import zipfile
 from types import SimpleNamespace
 
+import psutil
 import pytest
 
+from services.cli.data_folder import DataFolder
+from services.cli.embedded.nats import EmbeddedNats
 from services.operations.archive import open_archive
-from shared.settings import SetupError
+from services.operations.restore import restore
+from shared.blobs import Blobs
+from shared.broker import Broker
+from shared.log.events import EventTypes
+from shared.log.store import EventLog
+from shared.settings import Settings, SetupError
+from tests.sandbox.running import ended, run, submit
 from tests.support.chats import ChatClient
 from tests.support.responses import ok
 from tests.support.scripted_model import Call, Gate, Reply, ScriptedModel
@@ -24,7 +34,7 @@ def answers(api, chat):
 
 @pytest.fixture(scope="module")
 def backup(tmp_path_factory):
-    """Taken while one turn was open, and another was waiting for an approval."""
+    """Taken with a turn, a job and an enrichment open, and a turn waiting for an approval."""
     folder = tmp_path_factory.mktemp("backup")
     with ScriptedModel() as model:
         with Stack(folder) as stack:
@@ -42,7 +52,16 @@ def backup(tmp_path_factory):
             finished.say("Hello")
             open_run = open_chat.start("Hello")
             gate.reached.wait()
-            result = stack.cli("backup", folder / "backup.zip")
+            busy, enrichment = stack.client("busy"), psutil.Process(stack.pids["enrichment"])
+            ended_job = run(busy, "echo done", "shell")
+            open_job = submit(busy, "sleep 300", "shell", timeoutSecs=300)
+            enrichment.suspend()
+            try:
+                open_item = capture(busy)
+                result = stack.cli("backup", folder / "backup.zip")
+            finally:
+                enrichment.resume()
+            busy.post(f"/jobs/{open_job['id']}/cancel")
             assert result.returncode == 0, result.stderr
             expected = answers(api, finished)
             gate.open()
@@ -61,8 +80,15 @@ def test_a_restore_gives_the_same_answers_and_repeats_nothing(backup, tmp_path):
     assert "already a log" in stack.cli("restore", backup.file).stderr
     with stack:
         api = stack.client("keeper")
-        run = backup.open_chat.through(api).ended(backup.open_run)
-        assert run["status"] == "failed" and "restored" in run["error"]
+        busy = stack.client("busy")
+        turn, job = (
+            backup.open_chat.through(api).ended(backup.open_run),
+            ended(busy, backup.open_job),
+        )
+        for work in (turn, job):
+            assert work["status"] == "failed" and "restored" in work["error"]
+        assert ended(busy, backup.ended_job) == backup.ended_job
+        assert settled(busy, backup.open_item)["status"] == "READY_TO_CONFIRM"
         # It may have been approved and run since the backup, so it must not be asked again.
         approval = f"/approvals/{backup.approval['id']}"
         eventually(lambda: ok(api.get(approval))["status"] == "withdrawn")
@@ -78,9 +104,26 @@ def test_a_restore_gives_the_same_answers_and_repeats_nothing(backup, tmp_path):
         assert stack.cli("rebuild").returncode == stack.cli("verify").returncode == 0
 
 
-def test_without_the_key_only_the_secrets_are_lost(backup, tmp_path):
+async def interrupt_a_restore(url, file):
+    def interrupt(_done, _total):
+        raise InterruptedError
+
+    broker = Broker()
+    await broker.connect(url, name="test")
+    with open_archive(file) as archive, pytest.raises(InterruptedError):
+        await restore(broker, Settings(log_partitions=6), archive, interrupt)
+    with pytest.raises(SetupError, match="restore is unfinished"):
+        await EventLog(broker, Blobs(broker), EventTypes()).open(4, 1)
+    await broker.close()
+
+
+def test_an_interrupted_restore_is_done_again_and_needs_no_key_but_for_secrets(backup, tmp_path):
     stack = Stack(tmp_path)
-    stack.cli("restore", backup.file)
+    with (folder := DataFolder(stack.data_dir)).claimed():
+        server = EmbeddedNats.inside(folder)
+        with server.process().running():
+            asyncio.run(interrupt_a_restore(server.url(), backup.file))
+    assert stack.cli("restore", backup.file).returncode == 0
     with stack:
         api = stack.client("keeper")
         assert answers(api, backup.finished) == backup.expected

@@ -29,6 +29,9 @@ def nats_with(folder, config):
 def assert_serves(folder, **settings):
     with Stack(folder, **settings) as stack:
         stack.client().post("/characters", json={"name": "Mira"}).raise_for_status()
+        if "NATS_CREDENTIALS_FILE" in settings:  # `restore` makes its own connection.
+            stack.cli("backup", "backup.zip")
+            assert "already a log" in stack.cli("restore", "backup.zip").stderr
 
 
 def test_tls_with_a_private_authority_and_a_client_certificate(tmp_path, database_url):

@@ -6,6 +6,7 @@ import asyncpg
 import pytest
 from aiohttp import web
 
+from projections.search.vectors import Vectors
 from tests.search.notes import edit, ranking, save, search
 from tests.support.scripted_model import ScriptedModel, error
 from tests.support.stack import Stack
@@ -48,18 +49,21 @@ def embedded(model):
     return [text for request in model.other_requests for text in request.body["input"]]
 
 
-def stored_passages(stack, item_id):
-    async def count():
+def on_vectors(stack, query, *arguments):
+    async def ask():
         connection = await asyncpg.connect(stack.database_url)
         schema = await connection.fetchval(
             "SELECT nspname FROM pg_namespace WHERE nspname LIKE 'embeddings%'"
         )
-        query = f"SELECT count(*) FROM {schema}.passages WHERE item_id = $1"
-        found = await connection.fetchval(query, item_id)
+        found = await connection.fetchval(query.format(schema), *arguments)
         await connection.close()
         return found
 
-    return asyncio.run(count())
+    return asyncio.run(ask())
+
+
+def stored_passages(stack, item_id):
+    return on_vectors(stack, "SELECT count(*) FROM {}.passages WHERE item_id = $1", item_id)
 
 
 def test_each_mode_finds_its_own_and_fusion_puts_both_first(api, other_api, model):
@@ -132,6 +136,28 @@ def test_while_the_server_fails_keywords_work_and_afterwards_all_catches_up(stac
     model.embed = by_topic
     wait_for_embeddings(api)
     assert ranking(api, "feline", "semantic") == [note]
+
+
+def test_vectors_that_are_ahead_of_a_replaced_log_hide_no_note(stack, api, model):
+    save(api, "An engine")
+    wait_for_embeddings(api)
+    ahead = "UPDATE {}.checkpoints SET sequence = 1e9 WHERE owner = $1"
+    on_vectors(stack, ahead, api.headers["X-Dev-User-Id"])
+    note = save(api, "A kitten")
+    stack.kill("enrichment")
+    eventually(lambda: stored_passages(stack, note) == 1, timeout=60)
+
+
+async def test_an_old_erasure_spares_the_vectors_of_a_user_who_came_back(
+    stack, api, model, runtime
+):
+    owner = api.headers["X-Dev-User-Id"]
+    save(api, "An engine")
+    tombstone = await runtime.log.stream_of(owner).head()
+    note = save(api, "A kitten")
+    await asyncio.to_thread(wait_for_embeddings, api)
+    await runtime.get(Vectors).forget(await runtime.scope(owner).read(), tombstone)
+    assert (ranking(api, "car", "semantic"), ranking(api, "cat", "semantic")) == ([], [note])
 
 
 def test_a_note_that_the_server_refuses_holds_up_no_other(api, model):

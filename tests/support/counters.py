@@ -74,6 +74,10 @@ COUNTERS = Projection(
 )
 
 
+def no_progress(_done, _total):
+    pass
+
+
 async def total_of(runtime, owner="ada", id="a"):
     reader = await runtime.scope(owner).read()
     query = "SELECT total FROM counters WHERE owner = $1 AND id = $2"

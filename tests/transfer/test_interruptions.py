@@ -6,9 +6,7 @@ import uuid
 import pytest
 
 from schemas.problems import Unavailable
-from services.features import load_extensions
 from services.transfer.importing import import_file
-from shared.runtime import open_runtime
 from shared.scope import Scope
 from tests.support import sillytavern as st
 
@@ -37,19 +35,16 @@ class Failing(Scope):
     ],
     ids=["card", "book", "chat"],
 )
-async def test_an_import_cut_short_at_every_write(stack, api, upload, monkeypatch, file, path):
-    for name, value in stack.running.settings().items():
-        monkeypatch.setenv(name, value)
+async def test_an_import_cut_short_at_every_write(stack, api, upload, runtime, file, path):
     user = uuid.uuid4().hex
     client = stack.client(user)
     client.get("/characters")
-    async with open_runtime(load_extensions()) as runtime:
-        for interruptions in itertools.count():
-            try:
-                result = await import_file(Failing(runtime, user), file, "")
-                break
-            except Unavailable:
-                assert interruptions < 50
+    for interruptions in itertools.count():
+        try:
+            result = await import_file(Failing(runtime, user), file, "")
+            break
+        except Unavailable:
+            assert interruptions < 50
 
     assert interruptions >= 2
     whole = api.get(f"/{path}/{upload(file)['id']}/export")

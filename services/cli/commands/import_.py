@@ -6,14 +6,12 @@ from collections import Counter
 from pathlib import Path
 
 import click
-import msgspec
 
-from projections.accounts import all_profiles
-from schemas.accounts import INSTALLATION, Identity, Profile
+from schemas.accounts import Identity
 from schemas.problems import Problem
 from services.accounts.settings import SignInSettings
-from services.accounts.users import open_account, owner_for
-from services.cli.operating import printable, progress_bar, with_runtime
+from services.accounts.users import everyone, open_account, owner_for
+from services.cli.operating import json_option, print_json, printable, progress_bar, with_runtime
 from services.transfer.folder_import import FileReport
 from services.transfer.local_files import plan_import
 from shared.runtime import Runtime
@@ -24,9 +22,14 @@ from shared.settings import SetupError
 @click.argument("paths", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
 @click.option("--user", help="Whose they become.  [default: DEV_USER_ID, or the only user]")
 @click.option("--character", help="The id of the character that chats, presets and books are for.")
+@json_option
 @with_runtime
 async def import_(
-    runtime: Runtime, paths: tuple[Path, ...], user: str | None, character: str | None
+    runtime: Runtime,
+    paths: tuple[Path, ...],
+    user: str | None,
+    character: str | None,
+    as_json: bool,
 ) -> None:
     """Import character cards, lorebooks, presets, chats, notes or a SillyTavern user folder.
 
@@ -41,10 +44,13 @@ async def import_(
         for plan in plans:
             async for report in plan.run():
                 _remark(*summary.take(report))
+                if as_json:
+                    print_json(_as_object(report), indent=-1)
                 progress(next(done), total)
             if plan.notice:
                 _remark(plan.notice)
-    click.echo(summary)
+    if not as_json:
+        click.echo(summary)
     if summary.failed:
         raise SystemExit(1)
 
@@ -74,6 +80,12 @@ class _Summary:
         return "\n".join(lines + failures) or "There were no files to import."
 
 
+def _as_object(report: FileReport) -> dict[str, object]:
+    if isinstance(report.result, Problem):
+        return {"path": report.path, "imported": None, "error": report.result.message}
+    return {"path": report.path, "imported": report.result, "error": None}
+
+
 def _remark(*lines: str) -> None:
     for line in lines:
         # The progress bar takes over `sys.stderr`, to keep these lines above itself.
@@ -85,9 +97,7 @@ async def _owner(runtime: Runtime, user: str | None) -> str:
     if sign_in.auth_mode == "dev" and (name := user or sign_in.dev_user_id):
         await open_account(runtime.scope(owner_for(name)), Identity(dev_user_id=name))
         return owner_for(name)
-    await runtime.caught_up()
-    rows = await all_profiles(await runtime.scope(INSTALLATION).read(), None, 0)
-    profiles = [msgspec.json.decode(row[0], type=Profile) for row in rows]
+    profiles = await everyone(runtime)
     chosen = [profile for profile in profiles if not user or user in (profile.id, profile.email)]
     if len(chosen) == 1:
         return owner_for(chosen[0].id)

@@ -12,6 +12,7 @@ from services.cli.options import data_dir_option, setting_option
 from services.operations import restore as restoring
 from services.operations.archive import Archive, open_archive
 from shared.broker import Broker
+from shared.broker_security import security_options
 from shared.logs import configure_logging
 from shared.settings import Settings, load_settings
 
@@ -54,7 +55,7 @@ def _nats(settings: Settings, folder: DataFolder) -> Generator[str]:
 
 async def _restore(url: str, settings: Settings, archive: Archive) -> None:
     broker = Broker()
-    await broker.connect(url, name="hearthlog restore")
+    await broker.connect(url, name="hearthlog restore", **security_options(settings))
     try:
         with progress_bar("Restoring") as progress:
             await restoring.restore(broker, settings, archive, progress)

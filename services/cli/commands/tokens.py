@@ -65,5 +65,5 @@ async def _scope(runtime: Runtime, user: str | None) -> Scope:
     if first := (await runtime.scope(INSTALLATION).load(INSTALLATIONS, INSTALLATION)).state:
         return runtime.scope(first)
     raise click.UsageError(
-        "There is no administrator yet. Run `hearthlog users create NAME --admin`."
+        "No administrator yet. Give --user, or run `hearthlog users create NAME --admin`."
     )

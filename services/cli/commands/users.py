@@ -3,11 +3,9 @@ from typing import Any
 import click
 import msgspec
 
-from projections import accounts
-from schemas.accounts import AccessChanges, ChangeAccess, CloseAccount, NewUser, Plan, Profile
-from services.accounts.users import create_user, owner_for
+from schemas.accounts import AccessChanges, ChangeAccess, CloseAccount, NewUser, Plan
+from services.accounts.users import create_user, everyone, first_administrator, owner_for
 from services.cli.operating import json_option, print_json, print_table, with_runtime
-from shared.http.call import NOBODY
 from shared.http.inputs import decode_body
 from shared.ids import new_id
 from shared.runtime import Runtime
@@ -23,9 +21,7 @@ def users() -> None:
 @with_runtime
 async def list_users(runtime: Runtime, as_json: bool) -> None:
     """List every user."""
-    await runtime.caught_up()
-    rows = await accounts.all_profiles(await runtime.scope(NOBODY.id).read(), None, 0)
-    found = [msgspec.json.decode(row[0], type=Profile) for row in rows]
+    found = await everyone(runtime)
     if as_json:
         print_json(found)
         return
@@ -49,6 +45,8 @@ async def create(
     fields: dict[str, Any] = {"displayName": name, "email": email, "isAdmin": admin}
     user = decode_body(msgspec.json.encode(fields), NewUser)
     made = await create_user(runtime.scope(new_id()), user)
+    if admin:  # Where `up` has never run, this is whom `hearthlog tokens` acts for.
+        await first_administrator(runtime, made.user.id)
     if as_json:
         print_json(made)
     else:

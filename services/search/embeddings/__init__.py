@@ -1,21 +1,17 @@
 """Embeddings of notes and queries, which the `enrichment` role computes."""
 
 from contextlib import nullcontext
-from typing import Any
 
 from projections.search.vectors import Vectors
-from schemas.accounts import AccountErased
 from schemas.search import EmbedQuery
-from schemas.vault.items import ItemDiscarded, ItemErased
 from services.search.embeddings.embedder import Embedder
+from services.search.embeddings.forgetting import FORGET
 from services.search.embeddings.models import LocalModel, ServedModel
 from services.search.settings import SearchSettings
 from shared.extensions import ExtensionContext
 from shared.llm.client import ModelClient
 from shared.llm.settings import ModelSettings
-from shared.log.events import Recorded
 from shared.runtime import Runtime
-from shared.workers.worker import Step, Worker
 
 
 def register(context: ExtensionContext) -> None:
@@ -33,24 +29,10 @@ def register(context: ExtensionContext) -> None:
 
     context.add_resource(Vectors, open_vectors)
     # Also with embeddings turned off, as they may once have been on.
-    context.add_worker(_FORGET)
+    context.add_worker(FORGET)
     if settings.embedding_provider != "none":
         context.add_resource(Embedder, open_embedder, roles=["enrichment"])
         context.add_task("enrichment", lambda runtime: runtime.get(Embedder).run())
         context.add_answer(
             "enrichment", EmbedQuery, lambda scope, ask: scope.get(Embedder).embed_query(ask.query)
         )
-
-
-async def _forget(step: Step, recorded: Recorded[Any]) -> None:
-    item_id = None if isinstance(recorded.data, AccountErased) else recorded.aggregate_id
-    await step.get(Vectors).forget(await step.read(), item_id)
-
-
-_FORGET = Worker(
-    name="forget-embeddings",
-    role="enrichment",
-    events=ItemDiscarded | ItemErased | AccountErased,
-    step=_forget,
-    concurrency=2,
-)

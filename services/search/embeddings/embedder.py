@@ -13,6 +13,7 @@ from services.search.embeddings.models import Model, Vector
 from services.search.passages import passages
 from shared.broker import Message
 from shared.log.live import committed
+from shared.readmodels import catalog
 from shared.readmodels.database import OUTAGES, Connection
 from shared.runtime import Runtime
 
@@ -101,10 +102,20 @@ class Embedder:
 
     async def _find_owners(self, connection: Connection) -> None:
         self._may_have_missed = False
-        runtime = self._runtime
-        for partition in range(len(runtime.log.streams)):
-            await runtime.checkpoints.wait(partition, await runtime.heads.of(partition))
+        await self._runtime.caught_up()
+        await self._forget_lost_history(connection)
         self._owners |= dict.fromkeys(await self._vectors.owners_behind(connection))
+
+    async def _forget_lost_history(self, connection: Connection) -> None:
+        """If the log was replaced by an older copy, a checkpoint ahead of it would hide notes."""
+        runtime = self._runtime
+        projected = await catalog.checkpoints(connection, runtime.database.schema)
+        heads = [await stream.head() for stream in runtime.log.streams]
+        if any(sequence > heads[partition] for partition, sequence in projected.items()):
+            raise Unavailable("The read models are ahead of the log, and are about to be replaced.")
+        for owner, sequence in (await self._vectors.checkpoints(connection)).items():
+            if sequence > heads[runtime.log.partition_of(owner)]:
+                await self._vectors.forget(await runtime.scope(owner).read(), sequence)
 
     async def _take_turn(self, owner: str) -> bool:
         """Whether there was anything to do."""

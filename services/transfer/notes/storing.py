@@ -12,6 +12,7 @@ from schemas.vault.tags import TagCatalogue, add_tags
 from schemas.vault.uploads import AttachFile, FileFacts
 from services.transfer.identity import Identity, digest_of, identify
 from services.transfer.notes.document import Document
+from services.transfer.owner import check_owner
 from services.transfer.warnings import Warnings
 from shared.ids import derived_id
 from shared.log.events import Address
@@ -59,6 +60,7 @@ class Shelf:
             if item_id != document.exported_id:
                 for number, file in enumerate(files):
                     await self._attach(item_id, number, file)
+        await check_owner(self._scope)
         await self._keep_pace(len(new))
 
     async def _identify(self, document: Document) -> Identity:
