@@ -13,11 +13,25 @@ from benchmarks.ranking import ranking
 from benchmarks.rebuild import rebuild
 from benchmarks.scale import scale
 from benchmarks.search import search
+from benchmarks.stages import stages
 from benchmarks.streams import streams
 from benchmarks.tools import tools
 from benchmarks.workers import workers
 
-SPEED = [compare, streams, workers, idle, long_chats, lore, tools, imports, search, rebuild, scale]
+SPEED = [
+    compare,
+    stages,
+    streams,
+    workers,
+    idle,
+    long_chats,
+    lore,
+    tools,
+    imports,
+    search,
+    rebuild,
+    scale,
+]
 
 
 @click.group(commands=[*SPEED, ranking], invoke_without_command=True)

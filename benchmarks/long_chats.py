@@ -1,3 +1,4 @@
+import asyncio
 from functools import partial
 
 import click
@@ -26,7 +27,7 @@ async def long_chats(messages, turns, restarts):
         warm_short, warm_long = await alternate(turns, partial(_turn, short), partial(_turn, long))
         cold = []
         for order in ((long, short), (short, long)) * restarts:
-            installation.stack.restart()
+            await asyncio.to_thread(installation.stack.restart)
             await installation.at_rest()
             cold += [await _turn(chat) for chat in order]
     very_first, later_first = Times(cold[0::4]), Times(cold[3::4])

@@ -2,6 +2,7 @@ import tempfile
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from random import Random
 
 import asyncpg
 import click
@@ -9,9 +10,16 @@ import click
 from benchmarks.harness.installation import Installation
 from benchmarks.harness.meters import megabytes
 from benchmarks.harness.report import at_most, benchmark, latencies, table, targets
-from benchmarks.harness.store import EVENTS_PER_USER, ensure_store, store_options
-from benchmarks.harness.timing import alternate
-from benchmarks.harness.workloads import Side, first_token, print_tallies, race, round_options
+from benchmarks.harness.store import EVENTS_PER_USER, ensure_store, open_log, store_options
+from benchmarks.harness.timing import Times, alternate, timed
+from benchmarks.harness.workloads import (
+    CLIENTS,
+    Side,
+    first_token,
+    print_tallies,
+    race,
+    round_options,
+)
 
 
 @benchmark
@@ -28,8 +36,12 @@ async def scale(users, keep, rounds, seconds):
         large = closing.enter_context(Installation(folder, EMBEDDING_PROVIDER="none"))
         await large.at_rest()
         empty = closing.enter_context(Installation(EMBEDDING_PROVIDER="none"))
-        table(("Store", "NATS memory MB", "Postgres MB"), [await _sizes("large", large)])
-        sides = await Side.of("large", large), await Side.of("empty", empty)
+        heading = ("Store", "Subjects", "Log MB", "NATS memory MB", "Postgres MB")
+        table(heading, [("large", *await _sizes(large)), ("empty", *await _sizes(empty))])
+        places = Random().sample(range(1, users), CLIENTS)
+        chats = [await large.stored_chat(place) for place in places]
+        cold = Times([await timed(chat.turn()) for chat in chats])
+        sides = await Side.of("large", large, chats), await Side.of("empty", empty)
         for side in sides:
             await side.fill_histories()
             await side.fill_libraries()
@@ -39,14 +51,24 @@ async def scale(users, keep, rounds, seconds):
         tokens = await alternate(round(rounds * seconds * 50), *trials)
 
     print_tallies(tally for pair in results for tally in pair)
-    latencies(dict(zip(("First token: large", "First token: empty"), tokens, strict=True)))
+    latencies(
+        {
+            "First token: large": tokens[0],
+            "First token: empty": tokens[1],
+            "A stored chat's first turn": cold,
+        }
+    )
     pairs = {a.work: (a.times, b.times) for a, b in results} | {"First token": tokens}
     click.echo(f"{users * EVENTS_PER_USER:,} events of {users:,} users, to an empty store:\n")
     targets(*(at_most(f"{work}, p50", a.p50 / b.p50, 1.25) for work, (a, b) in pairs.items()))
 
 
-async def _sizes(name, installation):
+async def _sizes(installation):
+    async with open_log(installation.stack.nats_url) as log:
+        states = [(await stream.api("STREAM.INFO"))["state"] for stream in log.streams]
+    subjects, size = (sum(each.get(key, 0) for each in states) for key in ("num_subjects", "bytes"))
     connection = await asyncpg.connect(installation.stack.database_url)
     stored = await connection.fetchval("SELECT pg_database_size(current_database())")
     await connection.close()
-    return name, megabytes({"nats": installation.processes()["nats"]}), stored / 1e6
+    memory = megabytes({"nats": installation.processes()["nats"]})
+    return subjects, size / 1e6, memory, stored / 1e6

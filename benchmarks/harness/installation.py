@@ -17,6 +17,7 @@ from tests.support.stack import ROOT, Stack
 from tests.support.waiting import eventually
 
 QUESTION = "And what happened at the harbour after the lamps went out, on the night of the storm?"
+_KEY = "sk-benchmark"
 
 
 @contextmanager
@@ -74,7 +75,7 @@ class Installation:
         added = await self._admin.post("/users", displayName="Reader", isAdmin=True)
         return Client(self.stack.port, added["token"]["token"])
 
-    async def chat(self, model="instant", user=None, key="sk-benchmark", **fields):
+    async def chat(self, model="instant", user=None, key=_KEY, **fields):
         """A chat with a new character, and by default of a new user."""
         user = user or await self.user()
         if not await user.get("/llm-connections"):
@@ -88,6 +89,16 @@ class Installation:
 
     async def chats(self, count, model="instant"):
         return [await self.chat(model) for _ in range(count)]
+
+    async def stored_chat(self, place):
+        """The chat of a user who was there before, with its connection aimed at our model."""
+        (profile,) = await self._admin.get("/users", limit=1, offset=place)
+        issued = await self._admin.post(f"/users/{profile['id']}/tokens")
+        user = Client(self.stack.port, issued["token"])
+        (connection,), (chat,) = await user.get("/llm-connections"), await user.get("/chats")
+        changes = {"baseUrl": self.model_url, "apiKey": _KEY}
+        await user.send("PATCH", f"/llm-connections/{connection['id']}", changes)
+        return Chat(user, chat["id"])
 
     async def caught_up(self):
         """Wait until the read models hold every write."""

@@ -32,7 +32,7 @@ _GUARD = "Nats-Expected-Last-Subject-Sequence"
 
 
 def store_options(command):
-    users = click.option("--users", type=click.IntRange(20, 100_000), default=10_000)
+    users = click.option("--users", type=click.IntRange(100, 100_000), default=10_000)
     folder = click.Path(file_okay=False, resolve_path=True, path_type=Path)
     return users(click.option("--keep", type=folder, help="Keep and reuse stores here.")(command))
 

@@ -32,8 +32,8 @@ class Side:
         self._notes = cycle(islice(texts.latin(chance).notes(chance), 20_000))
 
     @classmethod
-    async def of(cls, name, installation):
-        chats = await installation.chats(CLIENTS)
+    async def of(cls, name, installation, chats=None):
+        chats = chats or await installation.chats(CLIENTS)
         return cls(name, chats, installation.processes, installation.caught_up)
 
     async def turn(self, chat):

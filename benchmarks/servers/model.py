@@ -49,7 +49,7 @@ def _last_speaker(request):
     return next(each.role for each in reversed(request.messages) if each.role != "system")
 
 
-class _Connection(asyncio.Protocol):
+class ModelConnection(asyncio.Protocol):
     def connection_made(self, transport):
         self._transport, self._body = transport, b""
         self._parser = httptools.HttpRequestParser(self)
@@ -87,7 +87,7 @@ class _Connection(asyncio.Protocol):
 
 async def _serve(port):
     loop = asyncio.get_running_loop()
-    server = await loop.create_server(_Connection, "127.0.0.1", port, backlog=2048)
+    server = await loop.create_server(ModelConnection, "127.0.0.1", port, backlog=2048)
     await server.serve_forever()
 
 
