@@ -7,6 +7,7 @@ from collections.abc import Callable
 import structlog
 
 from schemas.problems import Unavailable
+from shared.beats import about
 from shared.log.events import members
 from shared.runtime import Runtime
 from shared.workers.attempts import attempt_step
@@ -120,7 +121,7 @@ class WorkerLoop:
 
     async def _beat(self) -> None:
         while True:
-            await asyncio.sleep(_HEARTBEAT_SECONDS)
+            await asyncio.sleep(about(_HEARTBEAT_SECONDS))
             for delivery in list(self._held):
                 if delivery in self._held:
                     await delivery.extend()

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager, suppress
 import msgspec
 
 from schemas.problems import Unavailable
+from shared.beats import about
 from shared.broker import Broker, Message, status_of
 from shared.log.live import Inbox
 from shared.stream import Stream
@@ -90,10 +91,11 @@ class Queue:
         """Up to `count` messages, each as soon as there is one. Ends after a quiet spell."""
         broker, inbox = self.stream.broker, self._inbox
         inbox.missed = False
-        ask = msgspec.json.encode({"batch": count, "expires": _PULL_SECONDS * _NANOSECONDS})
+        seconds = about(_PULL_SECONDS)
+        ask = msgspec.json.encode({"batch": count, "expires": int(seconds * _NANOSECONDS)})
         subject = f"$JS.API.CONSUMER.MSG.NEXT.{self.stream.name}.{self._name}"
         await broker.publish(subject, ask, reply=self._reply)
-        deadline = asyncio.get_running_loop().time() + _PULL_SECONDS + 1
+        deadline = asyncio.get_running_loop().time() + seconds + 1
         while count > 0 or inbox.messages:
             await inbox.wait(deadline - asyncio.get_running_loop().time())
             if not inbox.messages:
