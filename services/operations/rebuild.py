@@ -4,7 +4,10 @@ import asyncio
 from collections.abc import AsyncGenerator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 
+from tenacity import retry, retry_if_exception_type, stop_after_attempt, wait_fixed
+
 from schemas.operations import Difference
+from schemas.problems import Unavailable
 from services.operations.history import heads, owners_erasing
 from services.operations.progress import Progress
 from shared.readmodels import catalog
@@ -15,6 +18,7 @@ from shared.runtime import Runtime
 from shared.settings import SetupError
 
 _BATCH_SIZE = 2000
+_TRIES = 20
 _CLOSE = 500
 """Events left to apply while the serving projector is held still."""
 
@@ -41,6 +45,13 @@ class _Aside:
         await asyncio.gather(*(work(*each) for each in enumerate(self.connections)))
         return self.reached != before
 
+    # Minutes of work must not be lost to one late page. It goes on from where it was.
+    @retry(
+        retry=retry_if_exception_type(Unavailable),
+        wait=wait_fixed(1),
+        stop=stop_after_attempt(_TRIES),
+        reraise=True,
+    )
     async def _apply(
         self, connection: Connection, partition: int, targets: Mapping[int, int]
     ) -> None:

@@ -11,6 +11,7 @@ import pytest
 from schemas.base import Request
 from schemas.problems import Unavailable
 from services.cli.ports import free_port
+from services.operations.rebuild import verify
 from shared import broker
 from shared.http.call import Call, User
 from shared.http.routes import Route
@@ -277,3 +278,19 @@ async def test_erasing_passes_over_what_is_gone_and_no_other_failure(processes, 
     with pytest.raises(Unavailable, match="not permitted"):
         await stream.erase(">")
     assert [stored.sequence for stored in await stream.page(">", 0)] == [3]
+
+
+async def test_verifying_outlasts_a_page_that_comes_late(processes, monkeypatch):
+    serving, operator = await processes.start("projector"), await processes.start()
+    await serving.scope("ada").dispatch(Add(id="a"))
+    await serving.caught_up()
+    stream = operator.log.stream_of("ada")
+    page, failures = stream.page, [broker.NoAnswer("NATS did not answer in time.")]
+
+    async def late(*arguments):
+        if failures:
+            raise failures.pop()
+        return await page(*arguments)
+
+    monkeypatch.setattr(stream, "page", late)
+    assert (await verify(operator, lambda *_: None), failures) == ([], [])
