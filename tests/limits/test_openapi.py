@@ -23,12 +23,12 @@ from tests.support.waiting import eventually
 
 LONG_RUN = int(os.environ.get("API_EXAMPLES", 0))
 UNBOUNDED_CHARS = 250_000 if LONG_RUN else 20_000
-CHECKS = [
-    schemathesis.checks.not_a_server_error,
+CONFORMANCE = [
     checks.status_code_conformance,
     checks.content_type_conformance,
     checks.response_schema_conformance,
 ]
+CHECKS = [schemathesis.checks.not_a_server_error, *CONFORMANCE]
 ENDLESS = ["follow_chat", "follow_items"]
 
 config = schemathesis.Config.from_dict(
@@ -124,7 +124,9 @@ def test_every_answer_is_documented_and_none_is_a_fault(case, world, session, st
     headers = {"Authorization": f"Bearer {world.token}"}
     response = case.call(world.site.stack.url, session, headers, timeout=60)
     statuses[case.operation.label].add(response.status_code)
-    case.validate_response(response, checks=CHECKS)
+    # The one refusal of a user's own making that has a 5xx status.
+    is_disabled = response.status_code == 503 and "LLM_CONNECTION_DISABLED" in response.text
+    case.validate_response(response, checks=CONFORMANCE if is_disabled else CHECKS)
 
 
 def text_fields(operation):
