@@ -36,6 +36,7 @@ ADMIN_PATHS = (
 OTHERWISE_MISSING = {
     ("create_item", "tag_id"): 400,
     ("follow_thread", "chat_id"): 200,  # Its first event tells the page that the chat is gone.
+    ("suggest_models", "connection_id"): 200,  # An empty list, since a chat may have none.
     ("show_lore_entry_form", "lorebook_id"): 200,  # Only the form's target.
 }
 """Where an id that does not exist gives something other than 404."""
