@@ -44,9 +44,7 @@ class Archive:
         """Each event's aggregate, type and stored body."""
         with self._file.open(EVENTS) as lines:
             for line in lines:
-                event = decode_cloud_event(line)
-                *address, name = _parts(_PLACE, f"{event.source} {event.subject} {event.type}")
-                yield Address(*address), name, line.rstrip(b"\n")
+                yield *place_of(line), line.rstrip(b"\n")
 
     def blobs(self) -> Iterator[tuple[str, str, bytes]]:
         """Each blob's owner, aggregate and bytes."""
@@ -86,6 +84,16 @@ def open_archive(path: Path) -> Generator[Archive]:
         raise SetupError(f"{path} is damaged or is not a Hearthlog backup: {error}") from None
     with file:
         yield archive
+
+
+def place_of(body: bytes) -> tuple[Address, str]:
+    """An event's aggregate and type. Raises `ValueError` for what is no event."""
+    try:
+        event = decode_cloud_event(body)
+    except msgspec.DecodeError as error:
+        raise ValueError(str(error)) from None
+    *address, name = _parts(_PLACE, f"{event.source} {event.subject} {event.type}")
+    return Address(*address), name
 
 
 def _parts(form: re.Pattern[str], text: str) -> tuple[str, ...]:

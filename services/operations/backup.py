@@ -10,6 +10,7 @@ from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import msgspec
+import structlog
 
 from schemas.operations import BackupManifest
 from schemas.problems import NotFound
@@ -19,6 +20,8 @@ from services.operations.progress import Progress
 from shared.runtime import Runtime
 from shared.settings import SetupError
 from shared.stream import Stored
+
+logger = structlog.get_logger()
 
 
 async def back_up(runtime: Runtime, path: Path, progress: Progress) -> BackupManifest:
@@ -80,14 +83,25 @@ async def _copy_events(
     with file.open(archive.EVENTS, "w", force_zip64=True) as lines:
         for number, stream in enumerate(runtime.log.streams):
             async for page in stream.pages(">", 0, until[number]):
-                lines.write(_as_lines(page))
-                count += len(page)
+                events = list(filter(_is_event, page))
+                lines.write(_as_lines(events))
+                count += len(events)
                 progress(passed + page[-1].sequence, sum(until.values()))
             passed += until[number]
         # What was erased as we copied may be in the file in part. Its tombstone makes that whole.
         endings = await endings_after(runtime, until)
         lines.write(_as_lines(endings))
     return count + len(endings)
+
+
+def _is_event(stored: Stored) -> bool:
+    """Something that another program published into the log must not spoil the whole file."""
+    try:
+        archive.place_of(stored.body)
+    except ValueError:
+        logger.warning("not_backed_up", subject=stored.subject, reason="It is not an event.")
+        return False
+    return True
 
 
 def _as_lines(events: list[Stored]) -> bytes:

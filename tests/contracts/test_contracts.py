@@ -10,7 +10,6 @@ import pytest
 from schemas.base import Event
 from tests.contracts.compatibility import breaking_changes
 from tests.contracts.documents import (
-    REFERENCE,
     ROOT,
     built_in_extensions,
     committed_contracts,
@@ -19,15 +18,11 @@ from tests.contracts.documents import (
 )
 from tests.contracts.settings import env_example, settings_classes, variables
 
-once_written = pytest.mark.skipif(not REFERENCE.exists(), reason="Run `./dev contracts`.")
 
-
-@once_written
 def test_no_change_breaks_a_contract():
     assert breaking_changes(committed_contracts(), contracts()) == []
 
 
-@once_written
 def test_the_generated_files_are_current():
     stale = [
         str(file.relative_to(ROOT))

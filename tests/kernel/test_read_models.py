@@ -4,6 +4,8 @@ import pytest
 from structlog.testing import capture_logs
 
 from schemas.problems import Unavailable
+from services.operations.archive import open_archive
+from services.operations.backup import back_up
 from services.operations.leftovers import drop_orphans
 from services.operations.rebuild import rebuild, verify
 from services.operations.status import gather_status
@@ -83,7 +85,7 @@ async def test_projectors_share_the_partitions(processes):
     await eventually_async(has_been_shared)
 
 
-async def test_an_event_that_cannot_be_applied_is_listed_and_stops_nothing(processes):
+async def test_an_event_that_cannot_be_applied_is_listed_and_stops_nothing(processes, tmp_path):
     runtime = await processes.start()
     await runtime.scope("ada").dispatch(Add(id="negative", amount=-1))
     subject = runtime.log.subject(Address("ada", "counter", "junk"), "Added")
@@ -94,6 +96,9 @@ async def test_an_event_that_cannot_be_applied_is_listed_and_stops_nothing(proce
     unapplied = (await gather_status(runtime)).unapplied_events
     assert [event.subject.split(".")[4] for event in unapplied] == ["negative", "junk"]
     assert "CheckViolation" in unapplied[0].reason
+    await back_up(runtime, tmp_path / "backup.zip", no_progress)
+    with open_archive(tmp_path / "backup.zip") as archive:
+        assert [address.id for address, *_ in archive.events()] == ["negative", "a"]
 
 
 async def test_a_rebuild_under_traffic_fails_no_request(processes):

@@ -55,7 +55,7 @@ async def test_a_failed_step_is_listed_and_can_be_retried(processes):
         await runtime.caught_up()
         return [step.reason for step in (await gather_status(runtime)).failed_steps]
 
-    runtime = await processes.start("llm", "projector", workers=[worker(step)])
+    runtime = await processes.start("llm", "projector", "enrichment", workers=[worker(step)])
     await runtime.scope("ada").dispatch(Add(id="a"))
     assert await eventually_async(reasons) == ["Broken."]
     await retry_steps(runtime)
