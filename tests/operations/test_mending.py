@@ -72,7 +72,11 @@ async def test_retry_queues_a_failed_step_and_strikes_it_off(stack, api, runtime
     printed = await asyncio.to_thread(stack.cli, "retry", id, "--json")
     (retried,) = json.loads(printed.stdout)
     assert (retried["id"], retried["reason"]) == (id, "No luck.")
-    assert await runtime.backlog.stream.head() > queued_before
+
+    async def is_queued():
+        return await runtime.backlog.stream.head() > queued_before
+
+    await eventually_async(is_queued)
     assert api.post(f"/failed-steps/{id}/retry").status_code == 404
 
 
