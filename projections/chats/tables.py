@@ -54,11 +54,9 @@ CREATE TABLE chat_runs (
 );
 CREATE INDEX ON chat_runs (chat_id, first_sequence);
 
--- Costs as much as the old and the new path differ. A plan that was made while the tables were
--- small would scan them once for each step, hence the setting. `chat_id || ''` keeps the planner
--- from reading a whole chat to find a few ids.
-CREATE FUNCTION move_head(chat text, head text) RETURNS void
-LANGUAGE plpgsql SET enable_seqscan = off AS $$
+-- Costs as much as the old and the new path differ. `chat_id || ''` keeps the planner from reading
+-- a whole chat to find a few ids.
+CREATE FUNCTION move_head(chat text, head text) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     joining text[];
     shared int;
@@ -91,8 +89,7 @@ BEGIN
 END $$;
 
 -- Takes messages that are off the active path out of the tree. Surviving children move up.
-CREATE FUNCTION remove_messages(chat text, doomed text[]) RETURNS void
-LANGUAGE plpgsql SET enable_seqscan = off AS $$
+CREATE FUNCTION remove_messages(chat text, doomed text[]) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     gone record;
 BEGIN

@@ -149,8 +149,7 @@ SEARCH_INDEX = Projection(
 # `(…) IS TRUE` hides a condition from the indexes, and `OFFSET 0` keeps a subquery as it is.
 _BEGIN = """
 BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
-SET LOCAL enable_seqscan = off; SET LOCAL enable_sort = off;
-SET LOCAL plan_cache_mode = force_generic_plan;
+SET LOCAL enable_sort = off; SET LOCAL plan_cache_mode = force_generic_plan;
 SET LOCAL max_parallel_workers_per_gather = 0; SET LOCAL work_mem = '16MB'
 """
 

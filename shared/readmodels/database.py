@@ -62,6 +62,8 @@ class Database:
             "search_path": f"{schema}, public",
             "timezone": "UTC",
             "jit": "off",
+            # A plan is kept, and one made while a table was tiny would scan it as it fills.
+            "enable_seqscan": "off",
             # Rows and their checkpoint commit together, so a lost commit is simply done again.
             "synchronous_commit": "off",
             # The session of a client that has vanished would hold its slot for two hours.

@@ -41,6 +41,14 @@ async def test_a_process_that_stopped_listening_still_reads_every_write(processe
     assert await total_of(reader) == 5
 
 
+async def test_a_table_that_was_analysed_while_tiny_is_still_read_by_its_index(processes):
+    runtime = await processes.start("projector")
+    await runtime.caught_up()
+    await execute(runtime, "ANALYZE checkpoints")
+    plan = await execute(runtime, "EXPLAIN SELECT * FROM checkpoints WHERE partition = 1")
+    assert "checkpoints_pkey" in str([row[0] for row in plan])
+
+
 async def test_a_read_is_refused_rather_than_stale(processes, monkeypatch):
     projector, runtime = await processes.start("projector"), await processes.start()
     await runtime.scope("ada").dispatch(Add(id="a"))
