@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import reduce
-from operator import or_
 from typing import Any
 
 from projections.character_links import LINKS
@@ -31,6 +30,6 @@ def _apply(recorded: Recorded[Any]) -> Iterator[Sql]:
 REVISIONS = Projection(
     name="revisions",
     tables="CREATE TABLE revisions (owner text PRIMARY KEY, revision text NOT NULL);",
-    events=reduce(or_, (projection.events for projection in _COVERED)),
+    events=reduce(lambda some, more: some | more, (each.events for each in _COVERED)),
     apply=_apply,
 )

@@ -40,7 +40,7 @@ class PersistentClient(Client):
                 if self._pings_outstanding > self.options["max_outstanding_pings"]:
                     await self._process_op_err(StaleConnectionError())
                     return
-                await self._send_ping()
+                await self._send_ping()  # pyright: ignore[reportUnknownMemberType]
 
     async def _process_err(self, err_msg: str) -> None:
         """The library never reconnects after an error such as "maximum connections exceeded"."""
