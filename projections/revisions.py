@@ -1,7 +1,6 @@
 """One revision for all that an owner's turns are set up with, so that a worker can keep it."""
 
 from collections.abc import Iterator
-from functools import reduce
 from typing import Any
 
 from projections.character_links import LINKS
@@ -11,7 +10,7 @@ from projections.lorebooks import LOREBOOKS
 from projections.personas import PERSONAS
 from projections.presets import PRESETS
 from projections.stacks import STACKS
-from shared.log.events import Recorded
+from shared.log.events import Recorded, joined
 from shared.readmodels.projection import Projection, Sql
 
 # A query that is given a revision may read the tables of these, and no others.
@@ -30,6 +29,6 @@ def _apply(recorded: Recorded[Any]) -> Iterator[Sql]:
 REVISIONS = Projection(
     name="revisions",
     tables="CREATE TABLE revisions (owner text PRIMARY KEY, revision text NOT NULL);",
-    events=reduce(lambda some, more: some | more, (each.events for each in _COVERED)),
+    events=joined(*(each.events for each in _COVERED)),
     apply=_apply,
 )

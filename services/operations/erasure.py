@@ -2,7 +2,7 @@
 
 from schemas.accounts import AccountErased
 from schemas.base import Tombstone
-from shared.log.events import Address, EventTypes, Recorded, Types
+from shared.log.events import Address, EventTypes, Recorded, joined
 from shared.workers.worker import Step, Worker
 
 
@@ -21,10 +21,7 @@ async def erase(step: Step, tombstone: Recorded[Tombstone]) -> None:
 
 
 def worker_for(types: EventTypes) -> Worker:
-    tombstones: Types = AccountErased
-    for event in types.classes.values():
-        if issubclass(event, Tombstone):
-            tombstones = tombstones | event
+    tombstones = joined(*(each for each in types.classes.values() if issubclass(each, Tombstone)))
     return Worker(
         name="erase-aggregate", role="enrichment", events=tombstones, step=erase, concurrency=2
     )

@@ -19,6 +19,12 @@ def members(types: Types) -> tuple[type[Any], ...]:
     return get_args(types) if isinstance(types, UnionType) else (types,)
 
 
+def joined(first: Types, *rest: Types) -> Types:
+    for more in rest:
+        first = first | more
+    return first
+
+
 class Address(NamedTuple):
     """Names one aggregate."""
 
