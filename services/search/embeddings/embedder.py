@@ -24,6 +24,10 @@ _NOTES_PER_TURN = 16
 _BYTES_PER_TURN = 50_000
 _LONGEST_PAUSE = 60
 _STANDBY_SECONDS = 2
+# More changes than this in a glance are more than the model could keep up with.
+_BURST = 20
+_GLANCE_SECONDS = 0.1
+_MOST_GLANCES = 20
 
 logger = structlog.get_logger()
 
@@ -38,6 +42,7 @@ class Embedder:
         """Those who may have notes to embed, in the order of their turns."""
         self._may_have_missed = True
         self._woken = asyncio.Event()
+        self._changes = 0
 
     async def embed_query(self, query: str) -> Vector:
         if not self._has_pgvector:
@@ -81,6 +86,7 @@ class Embedder:
                 self._woken.clear()
                 await self._woken.wait()
                 continue
+            await self._give_way_to_a_burst()
             owner = next(iter(self._owners))
             del self._owners[owner]
             try:
@@ -92,7 +98,16 @@ class Embedder:
                 await asyncio.sleep(pause)
                 pause = min(2 * pause, _LONGEST_PAUSE)
 
+    async def _give_way_to_a_burst(self) -> None:
+        """Even at a low priority, embedding takes a quarter of the CPU from those who save."""
+        for _ in range(_MOST_GLANCES):
+            changes, self._changes = self._changes, 0
+            if changes <= _BURST:
+                return
+            await asyncio.sleep(_GLANCE_SECONDS)
+
     def _notice(self, message: Message) -> None:
+        self._changes += 1
         self._owners[message.subject.split(".")[3]] = None
         self._woken.set()
 
