@@ -8,7 +8,7 @@ from benchmarks.harness.report import at_most, benchmark, table, targets
 
 
 @benchmark
-@click.option("--seconds", type=click.IntRange(1, 600), default=40)
+@click.option("--seconds", type=click.IntRange(1, 600), default=32)
 async def idle(seconds):
     """CPU and memory at rest, after a turn and with a note embedded."""
     with Installation() as installation:
