@@ -23,7 +23,7 @@ hearthlog *arguments:
 
 # Run the tests; takes pytest's arguments, --cluster and --containers
 test *arguments:
-    @pytest -rfEs --numprocesses auto --maxprocesses 4 --dist loadfile "$@"
+    @pytest -rfEs --numprocesses 3 --dist loadfile "$@"
 
 # Check style, types and the import rules
 lint:

@@ -1,6 +1,7 @@
 """Fixtures for every area: bare servers, one shared `hearthlog up`, and clients for it."""
 
 import sys
+from collections import Counter
 from contextlib import ExitStack
 
 import pytest
@@ -26,6 +27,12 @@ def pytest_addoption(parser):
         action="store_true",
         help="Make the shared stack a cluster: three NATS nodes and two of every role.",
     )
+
+
+def pytest_collection_modifyitems(items):
+    """Of tests that share an id, pytest-xdist runs one and says nothing of the rest."""
+    if shared := [id for id, count in Counter(item.nodeid for item in items).items() if count > 1]:
+        raise pytest.UsageError(f"Several tests have the id {shared[0]}.")
 
 
 @pytest.fixture(scope="session")
